@@ -1,0 +1,30 @@
+"""One measured figure, beside its baseline and its target."""
+
+from dataclasses import dataclass
+
+ROCKETFUEL = ("ebone", "exodus", "abovenet", "sprint", "tiscali")
+
+
+@dataclass(frozen=True)
+class Result:
+    """`baseline` says in words and figures what the value was measured against in the same run."""
+
+    name: str
+    value: float
+    unit: str = ""
+    baseline: str = ""
+    at_most: float | None = None
+    at_least: float | None = None
+
+    @property
+    def met(self) -> bool | None:
+        if self.at_most is None and self.at_least is None:
+            return None
+        return (self.at_most is None or self.value <= self.at_most) and (
+            self.at_least is None or self.value >= self.at_least
+        )
+
+    @property
+    def target(self) -> str:
+        bounds = (("<=", self.at_most), (">=", self.at_least))
+        return ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)

@@ -1,0 +1,1 @@
+"""The OpenFlow controller: Ryu apps, switch tables, counters and the status API."""

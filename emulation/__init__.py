@@ -1,0 +1,1 @@
+"""Scenarios, the run record, and the two backends that play them."""

@@ -1,0 +1,1 @@
+"""The fluid-model backend."""

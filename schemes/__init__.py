@@ -1,0 +1,1 @@
+"""Traffic engineering algorithms and the optimum: arrays in, routing out, no I/O."""

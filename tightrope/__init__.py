@@ -1,0 +1,1 @@
+"""Adaptive traffic engineering on OpenFlow switches and in a fluid model, scored against the optimum."""

@@ -1,0 +1,1 @@
+"""Networks, demands, candidate paths, file formats and named networks."""

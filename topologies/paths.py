@@ -1,0 +1,117 @@
+"""A fixed number of candidate paths for each ingress-egress pair, held so that sums over them are fast."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from topologies.arrays import Bools, Floats, Ints
+from topologies.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class PathSet:
+    """`k` slots for each pair (`src[i]`, `dst[i]`). A slot holds a path, or is empty.
+
+    Per-path values are arrays of shape (pairs, k). The links of slot j of pair i, from ingress to egress, are
+    `links[offsets[i * k + j] : offsets[i * k + j + 1]]`.
+    """
+
+    network: Network
+    src: Ints
+    dst: Ints
+    k: int
+    offsets: Ints
+    links: Ints
+
+    @classmethod
+    def from_lists(
+        cls, network: Network, src: Ints, dst: Ints, paths: Sequence[Sequence[Sequence[int]]], k: int | None = None
+    ) -> PathSet:
+        """Build from `paths[pair][slot]`, each a sequence of link numbers."""
+        k = k or max(map(len, paths), default=1) or 1
+        lengths = np.zeros((len(paths), k), dtype=np.intp)
+        for pair, row in enumerate(paths):
+            lengths[pair, : len(row)] = [len(path) for path in row]
+        links = np.fromiter(chain.from_iterable(chain.from_iterable(paths)), dtype=np.int32)
+        return cls(network, src, dst, k, np.concatenate([[0], np.cumsum(lengths)]), links)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.src), self.k
+
+    @cached_property
+    def hops(self) -> Ints:
+        return np.diff(self.offsets).reshape(self.shape)
+
+    @cached_property
+    def exists(self) -> Bools:
+        return self.hops > 0
+
+    @cached_property
+    def incidence(self) -> csr_array:
+        """A row for each slot and a column for each link, with 1 where the path uses the link."""
+        # Copies, because SciPy may sort the indices in place and ours are in travel order.
+        parts = np.ones(len(self.links)), self.links.astype(np.int32), self.offsets.astype(np.int32)
+        return csr_array(parts, shape=(len(self.offsets) - 1, self.network.n_links))
+
+    def path(self, pair: int, slot: int) -> tuple[int, ...]:
+        """The links of one path."""
+        row = pair * self.k + slot
+        return tuple(self.links[self.offsets[row] : self.offsets[row + 1]].tolist())
+
+    def nodes(self, pair: int, slot: int) -> tuple[int, ...]:
+        """The nodes of one path."""
+        return (int(self.src[pair]), *self.network.dst[list(self.path(pair, slot))].tolist())
+
+    def sum_along(self, link_values: Floats | Bools) -> Floats:
+        """The sum of a per-link value along each path; 0 for an empty slot."""
+        return (self.incidence @ link_values.astype(float)).reshape(self.shape)
+
+    def max_along(self, link_values: Floats) -> Floats:
+        """The greatest per-link value on each path; 0 for an empty slot."""
+        result = np.zeros(self.shape)
+        if len(self.links):
+            result[self.exists] = np.maximum.reduceat(link_values[self.links], self.offsets[:-1][self.exists.ravel()])
+        return result
+
+    def link_sums(self, path_values: Floats) -> Floats:
+        """The sum of a per-path value over the paths that cross each link: path rates in, link loads out."""
+        return self.incidence.T @ path_values.ravel()
+
+    def alive(self, link_up: Bools) -> Bools:
+        """The slots that hold a path whose links all work."""
+        return self.exists if link_up.all() else self.exists & (self.sum_along(~link_up) == 0)
+
+    def gather(self, rows: Ints) -> tuple[Ints, Ints]:
+        """The offsets and links of the given slots alone, which are numbered `pair * k + slot`."""
+        return _gather(self.offsets[rows], self.hops.ravel()[rows], self.links)
+
+    def with_paths(self, rows: Ints, source: PathSet, source_rows: Ints) -> PathSet:
+        """A copy in which slots `rows` hold the paths in slots `source_rows` of another set."""
+        starts, lengths = self.offsets[:-1].copy(), self.hops.flatten()
+        starts[rows] = source.offsets[source_rows] + len(self.links)
+        lengths[rows] = source.hops.ravel()[source_rows]
+        offsets, links = _gather(starts, lengths, np.concatenate([self.links, source.links]))
+        return PathSet(self.network, self.src, self.dst, self.k, offsets, links)
+
+    @cached_property
+    def fingerprints(self) -> Ints:
+        """A number for each slot that is equal for equal paths, also between sets on one network; 0 if empty."""
+        running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(link_keys(self.network)[self.links])])
+        return np.diff(running[self.offsets]).reshape(self.shape)
+
+
+def link_keys(network: Network) -> Ints:
+    """Random 64-bit keys whose wrapping sum identifies a simple path."""
+    return np.random.default_rng(0).integers(1, 2**64, network.n_links, dtype=np.uint64)
+
+
+def _gather(starts: Ints, lengths: Ints, links: Ints) -> tuple[Ints, Ints]:
+    offsets = np.concatenate([[0], np.cumsum(lengths)])
+    return offsets, links[np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])]
