@@ -1,0 +1,1 @@
+"""Readers and writers of network and demand files. `topologies.loading` is the way in."""
