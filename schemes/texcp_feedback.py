@@ -1,0 +1,70 @@
+"""TeXCP's explicit feedback (§3.4, §3.5): the rate that each path is allowed when its links are full."""
+
+import numpy as np
+
+from schemes.base import Observation
+from schemes.routing import PathSplits, normalized
+from topologies.arrays import Bools, Floats
+from topologies.paths import PathSet
+
+# The part of a full link's load that is taken back and dealt out afresh at each report, as in XCP.
+# Without it the rates freeze, however unfair, as soon as the link is exactly full.
+_SHUFFLE = 0.1
+# A limit is lifted once it is this many times what the path wants to send.
+_SLACK = 1.25
+_LEAST_DELAY_MS = 0.1
+
+
+class AllowedRates:
+    """g_sp for every path. It is infinite until a link on the path overflows, so an uncongested network costs nothing."""
+
+    def __init__(self, paths: PathSet, alpha: float, beta: float, gamma: float) -> None:
+        self._alpha, self._beta, self._gamma = alpha, beta, gamma
+        self._rate: Floats = np.full(paths.shape, np.inf)
+        self.binding = False
+        self.paths_replaced(paths, np.zeros(paths.shape, dtype=bool))
+
+    def paths_replaced(self, paths: PathSet, changed: Bools) -> None:
+        self._paths = paths
+        self._rate[changed] = np.inf
+        self._weight = np.maximum(paths.sum_along(paths.network.delay), _LEAST_DELAY_MS) ** -self._gamma  # v_sp
+
+    def update(self, seen: Observation, shares: Floats, demand: Floats) -> bool:
+        """Apply one report from every link. Gives whether any allowed rate may have changed."""
+        if not self.binding and not seen.link_drop.any():
+            return False
+        wanted = (shares * demand[:, None]).ravel()
+        load = np.nan_to_num(seen.link_load)
+        # Eq. 10, divided by T_p. What overflowed stands in for the queue, which OpenFlow does not report.
+        spare = np.where(seen.link_drop > 0, 0, np.maximum(seen.capacity - load, 0))
+        feedback = self._alpha * spare - self._beta * seen.link_drop
+        held = np.isfinite(self._rate) | (self._paths.sum_along(feedback < 0) > 0)
+        rows = np.flatnonzero(held.ravel() & (wanted > 0))
+        rate = np.full(len(wanted), np.inf)
+        if len(rows):
+            offsets, links = self._paths.gather(rows)
+            before = np.minimum(self._rate.ravel()[rows], _SLACK * wanted[rows])
+            hop_weight = np.repeat(self._weight.ravel()[rows], np.diff(offsets))
+            hop_sending = np.repeat(np.minimum(before, wanted[rows]), np.diff(offsets))
+            hop_hungry = np.repeat(before < _SLACK * wanted[rows], np.diff(offsets))
+            # Eq. 12. Only paths that can use more share the increase, or the others would waste it.
+            rivals = np.bincount(links, hop_weight * hop_hungry, len(load))[links] + hop_weight * ~hop_hungry
+            shuffled = np.maximum(_SHUFFLE * np.bincount(links, hop_sending, len(load)) - abs(feedback), 0)
+            positive = hop_weight / rivals * (np.maximum(feedback, 0) + shuffled)[links]
+            negative = np.minimum((np.maximum(-feedback, 0) + shuffled) / np.maximum(load, 1e-12), 0.5)[links]
+            change = np.minimum.reduceat(positive - negative * hop_sending, offsets[:-1])
+            after = np.where(change < 0, np.minimum(before, wanted[rows]), before) + change
+            rate[rows] = np.where(after < _SLACK * wanted[rows], after, np.inf)
+        self._rate = rate.reshape(shares.shape)
+        self.binding = bool(np.isfinite(rate).any())
+        return True
+
+    def applied_to(self, shares: Floats, demand: Floats) -> PathSplits:
+        """Each path sends min(g_sp, x_sp R_s). One limit for the pair, with shares in that proportion, does the same."""
+        if not self.binding:
+            return PathSplits(self._paths, shares.copy())
+        wanted = shares * demand[:, None]
+        sending = np.minimum(self._rate, wanted)
+        held = (sending < wanted).any(axis=1)
+        limit = np.where(held, sending.sum(axis=1), np.inf)
+        return PathSplits(self._paths, np.where(held[:, None], normalized(sending), shares), limit)
