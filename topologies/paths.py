@@ -41,6 +41,19 @@ class PathSet:
         links = np.fromiter(chain.from_iterable(chain.from_iterable(paths)), dtype=np.int32)
         return cls(network, src, dst, k, np.concatenate([[0], np.cumsum(lengths)]), links)
 
+    @classmethod
+    def from_steps(cls, network: Network, src: Ints, dst: Ints, k: int, steps: Sequence[tuple[Ints, Ints]]) -> PathSet:
+        """Build from steps in travel order, each of which adds one link to some slots: (`pair * k + slot`, link)."""
+        lengths = np.zeros(len(src) * k, dtype=np.intp)
+        for rows, _ in steps:
+            lengths[rows] += 1
+        offsets = np.concatenate([[0], np.cumsum(lengths)])
+        links, filled = np.empty(offsets[-1], dtype=np.int32), offsets[:-1].copy()
+        for rows, added in steps:
+            links[filled[rows]] = added
+            filled[rows] += 1
+        return cls(network, src, dst, k, offsets, links)
+
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.src), self.k
