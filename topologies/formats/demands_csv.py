@@ -46,7 +46,7 @@ def read_demands_csv(document: Document, network: Network) -> list[Demands]:
     raise document.error(
         line,
         f"{shown(text)} does not start demands for {network.name}. A CSV file needs the header src,dst,rate_mbps, or a "
-        f"row of node names such as {network.nodes[0]!r} above a matrix. SNDlib, REPETITA and YATES files are read too.",
+        f"row of node names such as {network.nodes[0]!r} above a matrix. SNDlib, REPETITA and YATES are read too.",
     )
 
 
@@ -59,11 +59,12 @@ def _is_node(known: set[str], cell: str) -> bool:
 
 
 def _is_list_header(known: set[str], cells: list[str]) -> bool:
-    # Nodes called A and B head a matrix, not the two ends of a list.
-    roles = {field_role(cell, _ROLES)[0] for cell in cells if len(cell.strip()) > 1 or not _is_node(known, cell)}
-    if {"src", "dst", "rate"} <= {field_role(cell, _ROLES)[0] for cell in cells} and "rate" in roles:
-        return not all(_is_node(known, cell) for cell in cells[1:]) or {"src", "dst"} <= roles
-    return {"src", "dst"} <= roles and not _is_matrix_header(known, cells)
+    roles = {field_role(cell, _ROLES)[0] for cell in cells}
+    if not {"src", "dst"} <= roles or any(map(is_number, cells)):
+        return False
+    # Nodes called A and B may head a matrix as well as the two ends of a list.
+    rated = any(field_role(cell, _ROLES)[0] == "rate" and not _is_node(known, cell) for cell in cells[1:])
+    return rated or not _is_matrix_header(known, cells)
 
 
 def _is_list_row(known: set[str], cells: list[str]) -> bool:
@@ -138,7 +139,7 @@ def _matrix_columns(table: Table, traffic: Traffic, known: set[str]) -> dict[int
 def _read_matrix(table: Table, traffic: Traffic, destinations: dict[int, int]) -> list[Demands]:
     table.settle_decimal_mark(list(destinations))
     table.settle_unit("rate", max(destinations))
-    times, in_order, sources = _times(table), list(destinations.values()), []
+    times, in_order, sources = _times(table), list(destinations.values()), list[int]()
     for line, cells in table.rows(max(destinations) - 1):
         with table.document.at(line):
             if "src" not in table.columns:
@@ -196,7 +197,7 @@ def _all_columns(series: Sequence[Demands], network: Network) -> Iterator[Sequen
     nodes = network.nodes
     for time, demands in enumerate(series):
         # A matrix without traffic keeps its place in the series through one row of 0.
-        for src, dst in np.argwhere(demands.matrix).tolist() or [(0, len(nodes) - 1)]:
+        for src, dst in np.argwhere(demands.matrix).tolist() or [[0, len(nodes) - 1]]:
             yield time, nodes[src], nodes[dst], demands.matrix[src, dst], "", ""
     constant = all(_same(demands.prefixes, series[0].prefixes) for demands in series)
     for time, demands in enumerate(series[:1] if constant else series):

@@ -89,7 +89,7 @@ class Draft:
         name = " ".join("".join(filter(str.isprintable, self.name)).split()) or self.document.source.path.stem
         network = Network.from_links(name, links, self.labels.values(), positions)
         self._describe_shape(network)
-        return replace(network, notices=tuple(self.document.notices))
+        return replace(network, notices=tuple(dict.fromkeys(self.document.notices)))
 
     def _check_ends(self) -> None:
         for edge in self.edges:

@@ -17,7 +17,7 @@ _DATES = {
     "day-first": ("%d.%m.%Y", "%d/%m/%Y", "%d-%m-%Y", "%d/%m/%y", "%d.%m.%y"),
     "month-first": ("%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y"),
 }
-_CLOCKS = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M:%S %p", "%I:%M %p", "%H%M")
+_CLOCKS: tuple[str, ...] = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M:%S %p", "%I:%M %p", "%H%M")
 _CLOCKS += tuple(clock + zone for clock in _CLOCKS[:3] for zone in ("%z", " %z", " UTC"))
 _ENDINGS = ("", *(between + clock for between in " T-" for clock in _CLOCKS))
 
