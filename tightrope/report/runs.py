@@ -1,0 +1,58 @@
+"""The report of one run, or of several laid over each other."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from emulation.record import Record
+from tightrope.report.charts import run_charts
+from tightrope.report.page import write_page
+from tightrope.report.playback import playback
+from topologies.errors import InputError
+
+
+def write_report(records: Record | Iterable[Record] | Mapping[str, Record], path: str | os.PathLike[str]) -> None:
+    """Write one HTML file that works offline, replacing any at `path`.
+
+    Several records are laid over each other. Give them as a dictionary to choose their labels.
+    """
+    if isinstance(records, Record):
+        records = [records]
+    runs = dict(records) if isinstance(records, Mapping) else labelled(list(records))
+    if not runs:
+        raise InputError("A report needs at least one record.")
+    schemes, networks = (
+        ", ".join(dict.fromkeys(run.summary[key] for run in runs.values())) for key in ("scheme", "topology")
+    )
+    playbacks = [playback(run) for run in runs.values()]
+    write_page(path, "runs.html", run_charts(runs), playbacks, runs=runs, title=f"{schemes} on {networks}")
+
+
+def labelled(records: Sequence[Record], fallbacks: Sequence[str] = ()) -> dict[str, Record]:
+    """The records by labels that say how they differ. Where that is not enough, `fallbacks` or numbers are added."""
+    labels = [", ".join(_distinctions(record, records)) for record in records]
+    if len(set(fallbacks)) < len(records):
+        fallbacks = [str(number + 1) for number in range(len(records))]
+    uses = Counter(labels)
+    return {
+        label if uses[label] == 1 else f"{label} ({fallback})": record
+        for label, fallback, record in zip(labels, fallbacks, records, strict=True)
+    }
+
+
+def _distinctions(record: Record, records: Sequence[Record]) -> list[str]:
+    def differing(own: Mapping[str, Any], others: Iterable[Mapping[str, Any]]) -> list[str]:
+        others = list(others)
+        return [key for key in own if any(other.get(key) != own[key] for other in others)]
+
+    summary, summaries = record.summary, [other.summary for other in records]
+    parameters = summary["parameters"]
+    keys = differing(parameters, (other["parameters"] for other in summaries if other["scheme"] == summary["scheme"]))
+    words = {
+        "backend": "simulated" if summary["backend"] == "fluid" else "emulated",
+        "topology": summary["topology"],
+        "seed": f"seed {summary['seed']}",
+    }
+    contexts = differing({key: summary[key] for key in words}, summaries)
+    return [summary["scheme"], *(f"{key}={parameters[key]}" for key in keys), *(words[key] for key in contexts)]
