@@ -10,6 +10,7 @@ from topologies.paths import PathSet
 # The part of a full link's load that is taken back and dealt out afresh at each report, as in XCP.
 # Without it the rates freeze, however unfair, as soon as the link is exactly full.
 _SHUFFLE = 0.1
+_FULL = 0.9
 # A limit is lifted once it is this many times what the path wants to send.
 _SLACK = 1.25
 _LEAST_DELAY_MS = 0.1
@@ -43,17 +44,21 @@ class AllowedRates:
         rate = np.full(len(wanted), np.inf)
         if len(rows):
             offsets, links = self._paths.gather(rows)
-            before = np.minimum(self._rate.ravel()[rows], _SLACK * wanted[rows])
-            hop_weight = np.repeat(self._weight.ravel()[rows], np.diff(offsets))
-            hop_sending = np.repeat(np.minimum(before, wanted[rows]), np.diff(offsets))
-            hop_hungry = np.repeat(before < _SLACK * wanted[rows], np.diff(offsets))
-            # Eq. 12. Only paths that can use more share the increase, or the others would waste it.
-            rivals = np.bincount(links, hop_weight * hop_hungry, len(load))[links] + hop_weight * ~hop_hungry
-            shuffled = np.maximum(_SHUFFLE * np.bincount(links, hop_sending, len(load)) - abs(feedback), 0)
-            positive = hop_weight / rivals * (np.maximum(feedback, 0) + shuffled)[links]
-            negative = np.minimum((np.maximum(-feedback, 0) + shuffled) / np.maximum(load, 1e-12), 0.5)[links]
-            change = np.minimum.reduceat(positive - negative * hop_sending, offsets[:-1])
-            after = np.where(change < 0, np.minimum(before, wanted[rows]), before) + change
+            allowed = self._rate.ravel()[rows]
+            sending = np.minimum(allowed, wanted[rows])
+            weight, hop_sending, hungry = (
+                np.repeat(values, np.diff(offsets))
+                for values in (self._weight.ravel()[rows], sending, allowed < wanted[rows])
+            )
+            # Eq. 12. Only paths that are held back share the increase, since the others would waste it.
+            rivals = np.bincount(links, weight * hungry, len(load))[links]
+            part = weight / np.where(rivals > 0, rivals, weight)
+            positive = np.minimum(part, 1) * np.maximum(feedback, 0)[links]
+            negative = np.minimum(np.maximum(-feedback, 0) / np.maximum(load, 1e-12), 0.5)[links]
+            fair = part * np.bincount(links, hop_sending * hungry, len(load))[links]
+            shuffle = _SHUFFLE * (fair - hop_sending) * (rivals > 0) * (load > _FULL * seen.capacity)[links]
+            change = np.minimum.reduceat(positive - negative * hop_sending + shuffle, offsets[:-1])
+            after = np.where(change < 0, sending, allowed) + change
             rate[rows] = np.where(after < _SLACK * wanted[rows], after, np.inf)
         self._rate = rate.reshape(shares.shape)
         self.binding = bool(np.isfinite(rate).any())

@@ -1,0 +1,93 @@
+"""Labels. Each names one route for as long as any switch knows it, so changing a route never mixes old with new."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from controller.tables.rules import Action
+from topologies.errors import RunError
+
+MPLS, IPV4, VLAN = 0x8847, 0x0800, 0x8100
+VLAN_PRESENT = 0x1000
+TOPOLOGY_TABLES = 32
+# Classes that are not a scheme's.
+PATH, FALLBACK = 0x7FFE, 0x7FFF
+_MAC_PREFIX = 0x06
+
+
+class Route(NamedTuple):
+    """Where each switch sends a labelled packet: (dpid, ports), sorted by dpid, with a port for each hash bin or just one.
+
+    A path has one port at each switch after its ingress. A class of hop splits covers every switch that uses it.
+    """
+
+    hops: tuple[tuple[int, tuple[int, ...]], ...]
+    egress: int
+    traffic_class: int = PATH
+    topology: int = 0
+    mpls: bool = False
+
+
+class Label(NamedTuple):
+    """An MPLS label, or a destination MAC address: the byte 06, then 5 bits of topology, 15 of class and 20 of number."""
+
+    number: int
+    traffic_class: int = PATH
+    topology: int = 0
+    mpls: bool = False
+
+    @property
+    def field(self) -> Action:
+        if self.mpls:
+            return "mpls_label", self.number
+        return "eth_dst", _mac(_MAC_PREFIX << 40 | self.topology << 35 | self.traffic_class << 20 | self.number)
+
+    @property
+    def push(self) -> tuple[Action, ...]:
+        return (("push_mpls", MPLS), self.field) if self.mpls else (self.field,)
+
+
+def label_in(fields: Iterable[Action]) -> Label | None:
+    """The label that a match or a list of actions holds."""
+    for name, value in fields:
+        if name == "mpls_label" and isinstance(value, int):
+            return Label(value, mpls=True)
+        if name == "eth_dst" and isinstance(value, str) and value.startswith(f"{_MAC_PREFIX:02x}:"):
+            bits = int(value.replace(":", ""), 16)
+            return Label(bits & 0xFFFFF, bits >> 20 & 0x7FFF, bits >> 35 & 0x1F)
+    return None
+
+
+def topology_match(topology: int) -> tuple[str, str]:
+    """The address and mask that all of a topology's labels match."""
+    return _mac(_MAC_PREFIX << 40 | topology << 35), _mac(0x1FFF << 35)
+
+
+def _mac(bits: int) -> str:
+    return bits.to_bytes(6, "big").hex(":")
+
+
+class Numbers:
+    """Gives each thing a number that is in use nowhere else, going round the range so that none is reused soon."""
+
+    def __init__(self, first: int, last: int, found: Mapping[object, int], taken: Iterable[int] = ()) -> None:
+        self._range = range(first, last + 1)
+        self._of = dict(found)
+        self._taken = {*found.values(), *taken}
+        self._next = 0
+
+    def of(self, thing: object) -> int:
+        if thing not in self._of:
+            for _ in self._range:
+                number = self._range[self._next]
+                self._next = (self._next + 1) % len(self._range)
+                if number not in self._taken:
+                    break
+            else:
+                raise RunError(f"All {len(self._range)} labels are in use.")
+            self._of[thing] = number
+            self._taken.add(number)
+        return self._of[thing]
+
+    def keep_only(self, numbers: set[int]) -> None:
+        self._taken &= numbers
+        self._of = {thing: number for thing, number in self._of.items() if number in numbers}

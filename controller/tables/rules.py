@@ -1,0 +1,102 @@
+"""Flows, groups and meters as plain values that can be compared, whether wanted or read from a switch."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+IN_PORT = 0xFFFFFFF8
+CONTROLLER = 0xFFFFFFFD
+
+Action = tuple[str, Any]
+"""("output", port), ("group", id), ("push_mpls", ethertype) and the like; any other name is a field to set."""
+
+
+class Flow(NamedTuple):
+    table: int
+    priority: int
+    match: tuple[tuple[str, Any], ...]
+
+    @classmethod
+    def matching(cls, table: int, priority: int, **fields: Any) -> Flow:
+        return cls(table, priority, tuple(sorted(fields.items())))
+
+
+class Instructions(NamedTuple):
+    """What a flow does, in this order. With nothing to do, it drops."""
+
+    meter: int | None = None
+    actions: tuple[Action, ...] = ()
+    metadata: int | None = None
+    goto: int | None = None
+
+
+class Group(NamedTuple):
+    id: int
+    kind: str = "group"  # keeps the key apart from a meter's
+
+
+class Bucket(NamedTuple):
+    actions: tuple[Action, ...]
+    watch_port: int | None = None
+
+
+class Buckets(NamedTuple):
+    """A group's content. Its i-th bucket is `distinct[order[i]]`; a select group's all have the same weight."""
+
+    type: str
+    distinct: tuple[Bucket, ...]
+    order: bytes
+
+    @classmethod
+    def of(cls, type: str, buckets: Iterable[Bucket]) -> Buckets:
+        numbers: dict[Bucket, int] = {}
+        order = bytes([numbers.setdefault(bucket, len(numbers)) for bucket in buckets])
+        return cls(type, tuple(numbers), order)
+
+    def listed(self) -> list[Bucket]:
+        return [self.distinct[number] for number in self.order]
+
+
+class Meter(NamedTuple):
+    id: int
+    kind: str = "meter"
+
+
+class Band(NamedTuple):
+    """A meter's content: drop what exceeds this rate."""
+
+    kbps: int
+    burst_kbit: int
+
+
+Key = Flow | Group | Meter
+Body = Instructions | Buckets | Band
+Tables = dict[Key, Body]
+"""All that one switch holds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """Rules that serve one purpose, as (dpid, key, body). None is sent before the units that it `needs` are in place."""
+
+    name: Hashable
+    rules: tuple[tuple[int, Key, Body], ...]
+    needs: frozenset[Hashable] = frozenset()
+
+
+class Change(NamedTuple):
+    """One message: add, modify or, with no body, delete."""
+
+    key: Key
+    body: Body | None
+    replaces: bool = False
+
+
+def actions_in(body: Body) -> Iterator[Action]:
+    if isinstance(body, Instructions):
+        yield from body.actions
+    elif isinstance(body, Buckets):
+        for bucket in body.distinct:
+            yield from bucket.actions
