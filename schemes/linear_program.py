@@ -47,18 +47,18 @@ class LinearProgram:
     ) -> None:
         """`entries` has a row for each new column."""
         count = entries.shape[0]
-        bounds = (np.full(count, values, dtype=float) for values in (cost, lower, upper))
-        self._highs.addCols(count, *bounds, entries.nnz, entries.indptr[:-1], entries.indices, entries.data)
+        costs, low, high = (np.full(count, values, dtype=float) for values in (cost, lower, upper))
+        self._highs.addCols(count, costs, low, high, entries.nnz, entries.indptr[:-1], entries.indices, entries.data)
 
     def add_rows(self, entries: csr_array, upper: Floats | float, lower: Floats | float = -np.inf) -> None:
         count = entries.shape[0]
-        bounds = (np.full(count, values, dtype=float) for values in (lower, upper))
-        self._highs.addRows(count, *bounds, entries.nnz, entries.indptr[:-1], entries.indices, entries.data)
+        low, high = (np.full(count, values, dtype=float) for values in (lower, upper))
+        self._highs.addRows(count, low, high, entries.nnz, entries.indptr[:-1], entries.indices, entries.data)
         self._still_feasible = False
 
     def delete_columns(self, columns: Ints) -> None:
         """Later columns move down to fill the gaps."""
-        self._highs.deleteCols(len(columns), columns)
+        self._highs.deleteCols(len(columns), columns.astype(np.int32))
 
     def solve(self, seconds: float = np.inf) -> Solution | None:
         """The optimum, or None if there is none or the time ran out."""

@@ -117,7 +117,8 @@ class _Master:
         self._egresses, links = flows[0].shape
         self._links, self._owner, self._idle = (np.zeros(0, dtype=np.intp) for _ in range(3))
         self._flows = sparse.csr_array((0, links))
-        self.load, self.price, self._least_cost = bracket.load, np.zeros(links), np.zeros(self._egresses)
+        self.load, self.price = bracket.load, np.zeros(links)
+        self._least_cost: Floats = np.zeros(self._egresses)
         self.program = LinearProgram()
         self.program.add_rows(sparse.csr_array((self._egresses, 0)), upper=1, lower=1)
         self.program.add_columns(sparse.csr_array((1, 0)), cost=1, lower=bracket.lower / self._unit)

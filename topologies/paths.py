@@ -103,14 +103,14 @@ class PathSet:
 
     def gather(self, rows: Ints) -> tuple[Ints, Ints]:
         """The offsets and links of the given slots alone, which are numbered `pair * k + slot`."""
-        return _gather(self.offsets[rows], self.hops.ravel()[rows], self.links)
+        return gather_runs(self.offsets[rows], self.hops.ravel()[rows], self.links)
 
     def with_paths(self, rows: Ints, source: PathSet, source_rows: Ints) -> PathSet:
         """A copy in which slots `rows` hold the paths in slots `source_rows` of another set."""
         starts, lengths = self.offsets[:-1].copy(), self.hops.flatten()
         starts[rows] = source.offsets[source_rows] + len(self.links)
         lengths[rows] = source.hops.ravel()[source_rows]
-        offsets, links = _gather(starts, lengths, np.concatenate([self.links, source.links]))
+        offsets, links = gather_runs(starts, lengths, np.concatenate([self.links, source.links]))
         return PathSet(self.network, self.src, self.dst, self.k, offsets, links)
 
     @cached_property
@@ -125,6 +125,7 @@ def link_keys(network: Network) -> Ints:
     return np.random.default_rng(0).integers(1, 2**64, network.n_links, dtype=np.uint64)
 
 
-def _gather(starts: Ints, lengths: Ints, links: Ints) -> tuple[Ints, Ints]:
+def gather_runs(starts: Ints, lengths: Ints, links: Ints) -> tuple[Ints, Ints]:
+    """The runs `links[start : start + length]` laid end to end: (their offsets, their links)."""
     offsets = np.concatenate([[0], np.cumsum(lengths)])
     return offsets, links[np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])]
