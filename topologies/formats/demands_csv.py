@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from topologies.demands import Demands, Prefixes
-from topologies.errors import suggestion
 from topologies.formats.document import Document
 from topologies.formats.limits import MAX_MATRICES
 from topologies.formats.names import ENDS, field_role, folded, synonyms
@@ -111,28 +110,26 @@ def _read_list(table: Table, traffic: Traffic) -> list[Demands]:
 
 
 def _matrix_columns(table: Table, traffic: Traffic, known: set[str]) -> dict[int, int]:
-    """The destination of each column of rates. Those before them hold the time, the prefix and the source."""
-    header = table.header
-    start = 0
-    while field_role(header[start], _KEYS)[0] and not _is_node(known, header[start]):
-        start += 1
-    first_row = next(table.rows(0), (0, header))[1]
-    if not _is_node(known, header[start]) or (_is_node(known, first_row[start]) and not is_number(first_row[start])):
-        table.columns["src"], start = start, start + 1
-    while start < len(header) and field_role(header[start], _KEYS)[0] and not _is_node(known, header[start]):
-        start += 1
-    table.name_columns(_KEYS, header[:start])
-    if "src" in table.columns:
-        table.units["rate"] = field_role(header[table.columns["src"]], _ROLES)[1]
+    """The destination of each column of rates. Other columns hold the source, the time, the prefix or remarks."""
+    table.name_columns(_KEYS, ["" if _is_node(known, name) else name for name in table.header])
+    first_row = next(table.rows(0), (0, table.header))[1]
+    others = [column for column in range(len(table.header)) if column not in table.columns.values()]
+    words = [
+        column for column in others if first_row[column].strip() not in _NO_TRAFFIC and not is_number(first_row[column])
+    ]
+    labels = [column for column in words if _is_node(known, first_row[column])]
+    if labels or not _is_node(known, table.header[others[0]]):
+        table.columns["src"] = (labels or others)[0]
+        table.units["rate"] = field_role(table.header[table.columns["src"]], _ROLES)[1]
     destinations: dict[int, int] = {}
     with table.document.at(table.header_line):
-        for column, name in list(enumerate(header))[start:]:
-            if name.strip() and (_is_node(known, name) or not is_total(name)):
+        for column in others:
+            name = table.header[column]
+            aside = column in words or is_total(name) or not (name + first_row[column]).strip()
+            if column != table.columns.get("src") and (_is_node(known, name) or not aside):
                 if (node := traffic.node(unguard(name))) in destinations.values():
                     raise BadValue(f"two columns are headed {shown(name)}. Remove or rename one.")
                 destinations[column] = node
-    if not destinations:
-        raise table.error(f"no column is headed by a node. {suggestion(header[-1], traffic.network.nodes)}")
     return destinations
 
 
@@ -140,7 +137,7 @@ def _read_matrix(table: Table, traffic: Traffic, destinations: dict[int, int]) -
     table.settle_decimal_mark(list(destinations))
     table.settle_unit("rate", max(destinations))
     times, in_order, sources = _times(table), list(destinations.values()), list[int]()
-    for line, cells in table.rows(max(destinations) - 1):
+    for line, cells in table.rows(max(destinations)):
         with table.document.at(line):
             if "src" not in table.columns:
                 src = in_order[len(sources) % len(in_order)]

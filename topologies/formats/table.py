@@ -93,8 +93,10 @@ class Table:
             yield line, cells + [""] * (width - len(cells))
 
     def _take_units(self, cells: list[str]) -> bool:
-        """Whether this is a row of units, which then hold for their columns."""
+        """Whether this is a row of units, which then hold for their columns, or of dashes that stand for none."""
         texts = [cell.strip(" ()[]") for cell in cells]
+        if not "".join(texts).strip("-") and set(texts) != {"-"}:
+            return True
         found = {
             role: unit
             for role, column in self.columns.items()

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import datetime, timezone
-from itertools import product
+from datetime import datetime
+from functools import lru_cache
 
 from topologies.formats.document import Document
 from topologies.formats.names import folded
@@ -12,14 +12,18 @@ from topologies.formats.quantities import NUMBER, BadValue, Quantity, delay_unit
 
 _SECONDS = Quantity("time", "300", delay_unit, signed=True)
 _DATES = {
+    "clock only": ("",),
     "year-first": ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d"),
     "named": ("%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d-%b-%y"),
     "day-first": ("%d.%m.%Y", "%d/%m/%Y", "%d-%m-%Y", "%d/%m/%y", "%d.%m.%y"),
     "month-first": ("%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y"),
 }
-_CLOCKS: tuple[str, ...] = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M:%S %p", "%I:%M %p", "%H%M")
-_CLOCKS += tuple(clock + zone for clock in _CLOCKS[:3] for zone in ("%z", " %z", " UTC"))
-_ENDINGS = ("", *(between + clock for between in " T-" for clock in _CLOCKS))
+_CLOCK = re.compile(
+    r"(?:(?:^|[ T])(?P<hour>\d\d?):|(?<=^\d{8})[-T](?P<packed_hour>\d\d))"
+    r"(?P<minute>\d\d)(?::?(?P<second>\d\d(?:\.\d+)?))?"
+    r" ?(?P<half>[AP]M)? ?(?:Z|UTC|(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?$",
+    re.ASCII | re.IGNORECASE,
+)
 
 
 def moments(document: Document, lines: Mapping[str, int], decimal: str | None) -> dict[str, float]:
@@ -28,11 +32,9 @@ def moments(document: Document, lines: Mapping[str, int], decimal: str | None) -
         return {text: NUMBER.read(text, decimal=decimal or ".") for text in lines}
     with suppress(BadValue):
         return {text: _SECONDS.read(text, delay_unit("s"), decimal or ".") for text in lines}
-    forms = {kind: [date + ending for date, ending in product(dates, _ENDINGS)] for kind, dates in _DATES.items()}
-    forms["clock"] = list(_CLOCKS)
-    if document.source.dates:
-        del forms["month-first" if document.source.dates == "day-first" else "day-first"]
-    readings = [_read_dates(list(lines), kind) for kind in forms.values()]
+    ruled_out = {"day-first": "month-first", "month-first": "day-first"}.get(document.source.dates or "")
+    parts = {text: _date_and_clock(text) for text in lines}
+    readings = [_read_dates(parts, forms) for kind, forms in _DATES.items() if kind != ruled_out]
     whole = [reading for reading in readings if len(reading) == len(lines)]
     if len({tuple(sorted(reading, key=reading.__getitem__)) for reading in whole}) > 1:
         text = next(text for text in lines if whole[0][text] != whole[-1][text])
@@ -50,16 +52,32 @@ def moments(document: Document, lines: Mapping[str, int], decimal: str | None) -
     raise document.error(lines[text], f"the time {shown(text)} is not understood. {cure}")
 
 
-def _read_dates(texts: list[str], forms: list[str]) -> dict[str, float]:
-    """The times up to the first that fits none of the forms."""
+def _date_and_clock(text: str) -> tuple[str, float]:
+    """The date as written, and the seconds from its midnight in UTC."""
+    if not (clock := _CLOCK.search(text[:100])):
+        return text, 0
+    hour = int(clock["hour"] or clock["packed_hour"])
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"].upper() == "PM")
+    zone = (60 * int(clock["zone_hours"] or 0) + int(clock["zone_minutes"] or 0)) * (-1 if clock["sign"] == "-" else 1)
+    return text[: clock.start()].strip(" ,"), 60 * (60 * hour + int(clock["minute"]) - zone) + float(
+        clock["second"] or 0
+    )
+
+
+def _read_dates(parts: Mapping[str, tuple[str, float]], forms: tuple[str, ...]) -> dict[str, float]:
+    """The times up to the first whose date fits none of the forms."""
     seconds: dict[str, float] = {}
-    for text in texts:
-        for form in forms:
-            with suppress(ValueError, OverflowError):
-                moment = datetime.strptime(text, form)
-                seconds[text] = moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
-                forms = [form, *(other for other in forms if other != form)]
-                break
-        else:
+    for text, (date, clock) in parts.items():
+        if (day := _day(date, forms)) is None:
             break
+        seconds[text] = 86_400 * day + clock
     return seconds
+
+
+@lru_cache(maxsize=64)
+def _day(date: str, forms: tuple[str, ...]) -> int | None:
+    for form in forms:
+        with suppress(ValueError):
+            return datetime.strptime(date, form).toordinal()
+    return None
