@@ -27,6 +27,7 @@ def status(controller: Controller, scheme_name: str, now: float) -> dict[str, An
         "format": API_FORMAT,
         "scheme": scheme_name,
         "parameters": parse_parameters(controller.scheme, controller.settings.parameters).model_dump(mode="json"),
+        "settings": controller.defaults.parameters,
         "framework": framework.NAME,
         "source": controller.source,
         "configured": loop is not None,

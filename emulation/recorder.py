@@ -14,7 +14,6 @@ import numpy as np
 from emulation.conditions import Conditions
 from emulation.record import RECORD_FORMAT, NodePath, Record
 from emulation.run import Run
-from emulation.timeline import Change
 from emulation.yardstick import optimal_utilization
 from schemes import metrics
 from schemes.routing import PathSplits, Routing
@@ -65,8 +64,8 @@ class Recorder:
         if warning not in self.warnings and len(self.warnings) < 50:
             self.warnings.append(warning)
 
-    def note(self, change: Change) -> None:
-        self.events.append({"at": round(change.at, 3), "kind": change.kind, "description": change.description})
+    def note(self, at: float, kind: str, description: str) -> None:
+        self.events.append({"at": round(at, 3), "kind": kind, "description": description})
 
     def add(self, window: Window) -> dict[str, float]:
         """Take one window, and give its row of the time series."""

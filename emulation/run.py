@@ -18,7 +18,8 @@ from topologies.demands import Demands
 from topologies.errors import InputError
 from topologies.loading import load_demand_series, load_network
 from topologies.network import Network
-from topologies.synthetic import gravity, with_prefixes
+from topologies.paper_networks import PAPER_NETWORKS
+from topologies.synthetic import MODELS, with_prefixes
 
 DEFAULT_SCHEME = "texcp"
 DEFAULT_UTILIZATION = 0.4
@@ -93,10 +94,11 @@ def resolve_traffic(
     whole = network or load_network(scenario.topology)
     network = whole.pruned() if scenario.prune else whole
     utilization = scenario.utilization
-    if series is None and scenario.demands is not None:
-        series = load_demand_series(scenario.demands, whole)
+    source = scenario.demands or (whole.name if whole.name == scenario.topology in PAPER_NETWORKS else "gravity")
+    if series is None and source not in MODELS:
+        series = load_demand_series(source, whole)
     if series is None:
-        series, utilization = [gravity(network, scenario.seed)], utilization or DEFAULT_UTILIZATION
+        series, utilization = [MODELS[source](network, scenario.seed)], utilization or DEFAULT_UTILIZATION
     elif any(demands.matrix.shape != (whole.n_nodes,) * 2 for demands in series):
         raise InputError(f"The demands are not a {whole.n_nodes} x {whole.n_nodes} matrix, as {whole.name} needs.")
     elif network is not whole:

@@ -26,7 +26,7 @@ for _name in "simulate emulate optimum topology demands optimize compare reprodu
         if sys.argv[1:2] == [_name]:
             raise
         continue
-    if _name == "topology":
+    if _name in ("topology", "fault"):
         app.add_typer(_module.app, name=_name)
     else:
         app.command()(getattr(_module, _name))

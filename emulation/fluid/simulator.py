@@ -121,7 +121,7 @@ class FluidModel:
         while self.pending and self.pending[0].at <= (self._steps + 1e-6) * self._step_s:
             change = self.pending.popleft()
             self._now = change.apply(self._now)
-            self._recorder.note(change)
+            self._recorder.note(change.at, change.kind, change.description)
         link_up = self._believed_up()
         if not self._now.controller_alive:
             if not np.array_equal(self._link_up, self._now.port_up):  # the switches' own failover

@@ -14,7 +14,7 @@ Topology = Annotated[
     typer.Option("--topology", "-t", help="A network file, or a name such as ebone or zoo:Geant2012. Default: abilene."),
 ]
 DemandsFile = Annotated[
-    str | None, typer.Option("--demands", "-d", help="A demands file. Default: a seeded gravity matrix.")
+    str | None, typer.Option("--demands", "-d", help="A demands file, or gravity (the default), bimodal or hot-spot.")
 ]
 SchemeName = Annotated[
     str | None, typer.Option("--scheme", "-s", help=f"{', '.join(SCHEMES)}, or file.py:Class. Default: texcp.")

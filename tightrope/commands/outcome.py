@@ -17,9 +17,12 @@ INTERRUPTED = 130
 
 
 @contextmanager
-def run_progress(run: Run) -> Iterator[Progress]:
+def run_progress(run: Run, visible: bool = True) -> Iterator[Progress | None]:
     for notice in (*run.network.notices, *run.series[0].notices):
         say(f"Note: {notice}")
+    if not visible:
+        yield None
+        return
     with progress_bar(f"{run.scheme_name} on {run.network.name}") as update:
 
         def show(row: Mapping[str, float]) -> None:
@@ -34,8 +37,11 @@ def conclude(record: Record, out: Path | None, as_json: bool) -> None:
     """Store and print the result. `out` was claimed before the run."""
     summary = record.summary
     if out:
+        from tightrope.report import write_report
+
         write_record(record, out, overwrite=True)
-        say(f"Wrote {out}")
+        write_report(record, out / "report.html")
+        say(f"Wrote {out}. Open {out / 'report.html'} in a browser.")
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
     if as_json:

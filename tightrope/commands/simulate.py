@@ -7,6 +7,7 @@ import typer
 from emulation.fluid import simulator
 from emulation.record_files import claim_folder
 from emulation.run import resolve
+from emulation.scenario_file import locating_events
 from tightrope.commands import options
 from tightrope.commands.outcome import conclude, run_progress
 
@@ -33,23 +34,10 @@ def simulate(
 
     Example: tightrope simulate -t abilene -s texcp --noise 0.03 --bins 64 --out runs/texcp
     """
-    run = resolve(
-        options.scenario_from(
-            scenario,
-            settings,
-            prune,
-            topology=topology,
-            scheme=scheme,
-            demands=demands,
-            utilization=utilization,
-            seed=seed,
-            rounds=rounds,
-            noise=noise,
-            bins=bins,
-            interval=interval,
-            traffic=traffic,
-        )
-    )
+    flags = dict(topology=topology, scheme=scheme, demands=demands, utilization=utilization, seed=seed)
+    flags |= dict(rounds=rounds, noise=noise, bins=bins, interval=interval, traffic=traffic)
+    with locating_events(scenario):
+        run = resolve(options.scenario_from(scenario, settings, prune, **flags))
     if out:
         claim_folder(out, force)
     with run_progress(run) as progress:

@@ -1,0 +1,62 @@
+"""What the launcher and the player say to each other across the sandbox's wall."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from emulation.mininet.controller_api import Address
+from emulation.mininet.plan import Plan
+from emulation.recorder import Window
+from emulation.scenario import Scenario
+from emulation.timeline import Change
+from topologies.demands import Demands
+from topologies.errors import InputError
+from topologies.network import Network
+
+
+@dataclass(frozen=True)
+class Job:
+    """A run in a form that can be pickled, and the file descriptors that the player inherits from outside."""
+
+    scenario: Scenario
+    network: Network
+    series: Sequence[Demands]
+    forecast: Demands
+    plan: Plan
+    controller: Address | None
+    cli: bool
+    dashboard_url: str
+    outside_namespace: int
+    requests_socket: int
+    dashboard_socket: int
+
+
+class Started(NamedTuple):
+    facts: dict[str, Any]
+
+
+class Measured(NamedTuple):
+    window: Window
+    routing: dict[str, Any] | None
+
+
+class Happened(NamedTuple):
+    at: float
+    kind: str
+    description: str
+
+
+class Outage(NamedTuple):
+    entry: dict[str, Any]
+
+
+class Finished(NamedTuple):
+    status: dict[str, Any] | None
+    diagnostics: dict[str, Any]
+    ovs_cpu: float
+    logs: dict[str, str]
+
+
+def refuse_killing_users_controller(changes: Sequence[Change], controller: Address | None) -> None:
+    if controller and any(change.kind.startswith("controller_") for change in changes):
+        raise InputError("The emulator kills and starts only its own controller. Leave out --controller, or that event.")
