@@ -105,6 +105,10 @@ class PathSet:
         """The offsets and links of the given slots alone, which are numbered `pair * k + slot`."""
         return gather_runs(self.offsets[rows], self.hops.ravel()[rows], self.links)
 
+    def only(self, rows: Ints) -> PathSet:
+        """The given slots as a set of their own, with a row of one slot for each."""
+        return PathSet(self.network, self.src[rows // self.k], self.dst[rows // self.k], 1, *self.gather(rows))
+
     def with_paths(self, rows: Ints, source: PathSet, source_rows: Ints) -> PathSet:
         """A copy in which slots `rows` hold the paths in slots `source_rows` of another set."""
         starts, lengths = self.offsets[:-1].copy(), self.hops.flatten()
