@@ -8,8 +8,6 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-
 _LINK_STATES = ("up", "down", "black_hole", "damped")
 _COUNTERS = {
     "updates_sent": "Changes of flows, groups and meters sent to switches.",
@@ -60,7 +58,7 @@ def _controller_metrics(status: Mapping[str, Any]) -> Iterator[Metric]:
         ("reaction_p50_seconds", "The median reaction time.", _times(reaction_ms.get("p50"), 1e-3)),
         ("reaction_p99_seconds", "The 99th percentile of reaction time.", _times(reaction_ms.get("p99"), 1e-3)),
         ("cpu_seconds_total", "The CPU time that the controller has used.", status["cpu_s"]),
-        ("memory_bytes", "The controller's resident memory.", _times(status["memory_mb"], 1e6)),
+        ("memory_bytes", "The controller's resident memory.", _times(status["memory_mb"], 2**20)),
         *((f"{key}_total", _COUNTERS.get(key, key), count) for key, count in status["counters"].items()),
     ]:
         yield _family(name, meaning, [], [([], value)])

@@ -11,11 +11,11 @@ from emulation.record_files import read_record, write_record
 from schemes.base import Observation, Parameters, Problem, Scheme
 from schemes.path_scheme import PathParameters, PathScheme
 from schemes.routing import HopSplits, PathSplits, normalized
-from tightrope.api import emulate, load_demands, optimum, simulate
+from tightrope.api import emulate, optimum, simulate
 from tightrope.report import write_report
 from topologies.demands import Demands
 from topologies.errors import InputError, RunError, TightropeError
-from topologies.loading import load_network
+from topologies.loading import load_demands, load_network
 from topologies.network import Link, Network
 
 __all__ = [

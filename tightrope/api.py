@@ -10,12 +10,11 @@ from emulation.fluid import simulator
 from emulation.record import Record
 from emulation.run import Run, resolve, resolve_traffic
 from emulation.scenario import Load, Scenario, Traffic
-from emulation.scenario_file import load_scenario
+from emulation.scenario_file import load_scenario, locating_events
 from schemes.base import Scheme
 from schemes.optimum import solve_optimum
 from topologies.demands import Demands
 from topologies.errors import InputError, suggestion
-from topologies.loading import load_demand_series
 from topologies.network import Network
 
 File = str | os.PathLike[str]
@@ -43,11 +42,6 @@ class Options(TypedDict, total=False):
     packet_rate: float
 
 
-def load_demands(source: File, network: Network) -> Demands:
-    """The matrix in a demands file, or the first of several. To play them all, give `simulate` the file itself."""
-    return load_demand_series(source, network)[0]
-
-
 def simulate(
     network: Network | File | None = None,
     scheme: type[Scheme] | str | None = None,
@@ -62,8 +56,8 @@ def simulate(
 
     >>> failure = {"at": 5, "link_down": ["Denver", "Kansas City"]}
     >>> record = simulate("abilene", "invcap", rounds=20, events=[failure])
-    >>> record.ratio >= 1, record.link_load.shape
-    (True, (20, 28))
+    >>> record.summary["events"][0]["description"], record.link_load.shape
+    ('link down Denver - Kansas City', (20, 28))
     """
     return simulator.simulate(_run(network, scheme, demands, scenario, options))
 
@@ -113,8 +107,9 @@ def _run(
             raise InputError(f"There is no option {key!r}. {suggestion(key, Options.__annotations__)}")
     given = {"set" if key == "parameters" else key: value for key, value in options.items()}
     scheme_class, given["scheme"] = (scheme, scheme.__name__) if isinstance(scheme, type) else (None, scheme)
-    scenario = load_scenario(os.fspath(file)) if file else Scenario()
-    return resolve(*_inputs(scenario.overridden(given), network, demands), scheme_class)
+    scenario = load_scenario(file) if file else Scenario()
+    with locating_events(None if "events" in options else file):
+        return resolve(*_inputs(scenario.overridden(given), network, demands), scheme_class)
 
 
 def _inputs(

@@ -85,7 +85,7 @@ class ChartView {
   layout(revision) {
     const { x_label, y_label, y_range, percent, events } = this.chart;
     const axis = { gridcolor: pageStyle("--grid"), zeroline: false, automargin: true };
-    const title = (text) => ({ text: plain(text), standoff: 8 });
+    const title = (text) => ({ text: plain(text), standoff: 8, font: { size: 12 } });
     const format = percent ? { tickformat: ".3~%", hoverformat: ".1%" } : { hoverformat: ".3f" };
     const range = y_range ? { range: [...y_range] } : { rangemode: percent ? "tozero" : "normal" };
     return {
@@ -97,7 +97,7 @@ class ChartView {
       margin: { l: 56, r: 12, t: events.length ? 22 : 10, b: 40 },
       font: { family: pageStyle("--font"), size: 12, color: pageStyle("--muted") },
       xaxis: { ...axis, title: title(x_label), showgrid: false, showline: true, ticks: "outside", hoverformat: ".5~g" },
-      yaxis: { ...axis, ...format, ...range, title: title(y_label) },
+      yaxis: { ...axis, ...format, ...range, title: title(y_label), ticksuffix: " " },
       yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
       shapes: this.cursorShapes(),
     };

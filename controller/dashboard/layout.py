@@ -1,35 +1,65 @@
 """Places a network's nodes for drawing: by geography where it is known, and by the links where it is not."""
 
+from collections import Counter
 from typing import Literal, TypedDict
 
 import numpy as np
 from scipy.sparse import csgraph
 
-from topologies.arrays import Bools, Floats
+from topologies.arrays import Bools, Floats, Ints
 from topologies.network import Network
 
 _ITERATIONS = 80
+_CROWDED_NODES = 30
+_LONGEST_LABEL = 26
 
 
 class Places(TypedDict):
-    """Coordinates in node order, from 0 to at most 1, with y growing northwards. Both axes have one scale."""
+    """Coordinates in node order, from 0 to at most 1, with y growing northwards, and each node's short name."""
 
     x: list[float]
     y: list[float]
+    labels: list[str]
     placed_by: Literal["positions", "some positions", "links"]
 
 
 def node_places(network: Network) -> Places:
     """A place for each node, the same on every call. Nodes that would cover each other are moved apart."""
     if not network.n_nodes:
-        return Places(x=[], y=[], placed_by="links")
+        return Places(x=[], y=[], labels=[], placed_by="links")
     given = np.array([network.positions.get(node, (np.nan, np.nan)) for node in network.nodes], dtype=float)
     known = np.isfinite(given).all(axis=1)
     # A few positions would only crowd all other nodes between them.
     anchored = known.mean() >= 1 / 3 and len(np.unique(given[known], axis=0)) >= min(3, network.n_nodes)
     points = _among_neighbours(network, known, _projected(given[known])) if anchored else _by_hops(network)
-    x, y = _in_unit_square(_moved_apart(_in_unit_square(points))).round(4).T.tolist()
-    return Places(x=x, y=y, placed_by="links" if not anchored else "positions" if known.all() else "some positions")
+    if anchored and network.n_nodes > _CROWDED_NODES:
+        points = _filling_the_frame(points)
+    degree = np.bincount(network.src, minlength=network.n_nodes)
+    x, y = _in_unit_square(_moved_apart(_in_unit_square(points), np.maximum(degree, 1))).round(4).T.tolist()
+    return Places(
+        x=x,
+        y=y,
+        labels=_short_names(network.nodes),
+        placed_by="links" if not anchored else "positions" if known.all() else "some positions",
+    )
+
+
+def _short_names(names: tuple[str, ...]) -> list[str]:
+    """Names without what follows their comma, unless that is needed to tell them apart."""
+    towns = [name.split(",")[0] for name in names]
+    uses = Counter(towns)
+    short = [town if town and uses[town] == 1 else name for town, name in zip(towns, names, strict=True)]
+    return [name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…" for name in short]
+
+
+def _filling_the_frame(points: Floats) -> Floats:
+    """Narrows empty spans, such as oceans, and stretches a flat map, so that crowded parts get the room."""
+    order = points.argsort(axis=0, kind="stable")
+    gaps = np.diff(np.sort(points, axis=0), axis=0, prepend=points.min(axis=0, keepdims=True))
+    narrowed = np.minimum(gaps, 0.05 * np.ptp(points, axis=0).max()).cumsum(axis=0)
+    width, height = narrowed[-1]
+    stretch = np.clip(0.55 * width / max(height, 1e-9), 1, 1.5)
+    return np.take_along_axis(narrowed, order.argsort(axis=0), axis=0) * [1, stretch]
 
 
 def _projected(positions: Floats) -> Floats:
@@ -72,14 +102,16 @@ def _by_hops(network: Network) -> Floats:
     return points
 
 
-def _moved_apart(points: Floats) -> Floats:
-    least = min(0.05, 0.36 / np.sqrt(len(points)))
+def _moved_apart(points: Floats, mass: Ints) -> Floats:
+    """The lighter of two nodes gives way more, so hubs stay where they belong."""
+    giving = mass / (mass + mass[:, None])
+    least = min(0.05, 0.34 / np.sqrt(len(points)))
     points = points + np.random.default_rng(0).normal(0, 1e-4, points.shape)
     for _ in range(_ITERATIONS):
         distance = _distances(points)
         if distance.min() >= 0.95 * least:
             break
-        points += _away_from_others(points, 0.3 * np.maximum(least / distance - 1, 0))
+        points += _away_from_others(points, 0.6 * giving * np.maximum(least / distance - 1, 0))
     return points
 
 

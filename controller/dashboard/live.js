@@ -47,7 +47,7 @@ function showHealth(status) {
   byId("switches").replaceChildren(table(["Switch", "State", "Flows", "Groups", "Meters", "Errors"], rows, 2));
   const { p50, p99 } = status.reaction_ms ?? {};
   const reaction = p50 == null ? UNKNOWN : `median ${p50.toFixed(1)} ms, 99th percentile ${p99.toFixed(1)} ms`;
-  const use = [["CPU time", seconds(status.cpu_s)], ["memory", `${status.memory_mb.toFixed(0)} MB`]];
+  const use = [["CPU time", seconds(status.cpu_s)], ["memory", `${status.memory_mb?.toFixed(0) ?? UNKNOWN} MB`]];
   const health = [["framework", status.framework], ["reaction", reaction], ...use, ...Object.entries(status.counters)];
   byId("health").replaceChildren(...facts(health));
   byId("parameters").replaceChildren(...facts(Object.entries(status.parameters ?? {})));
@@ -156,7 +156,7 @@ class Dashboard {
       const measured = utilization == null ? "unknown" : "up";
       return { state: live && state !== "up" ? state : measured, utilization, capacity };
     });
-    this.links.show(this.moment, Math.max(this.status.max_utilization, ...peaks));
+    this.links.show(this.moment, peaks);
     this.slider.show(frame, times.length + 1, live ? "live" : seconds(times[frame]));
     byId("live").disabled = live;
     for (const chart of [this.chart, this.pairPanel.chart]) chart.moveCursor(live ? null : times[frame]);

@@ -4,28 +4,29 @@
 const MAP_MARGIN = 26;
 const LABEL_HEIGHT = 13;
 const MOST_ZOOM = 16;
+const CROWDED_NODES = 50;
 
 const hasFailed = (state) => state !== "up" && state !== "unknown";
 const overlap = (a, b) => a.x < b.x + b.w && b.x < a.x + a.w && a.y < b.y + b.h && b.y < a.y + a.h;
 
 class NetworkMap {
-  // `network` is {nodes: [name], x, y, links: [{src, dst}]}, with links' ends as node numbers.
-  constructor(container, network, { tallest = 520 } = {}) {
-    Object.assign(this, { network, tallest, zoom: 1, marked: [] });
+  // `network` is {nodes: [name], labels, x, y, links: [{src, dst}]}, with links' ends as node numbers.
+  constructor(container, network, tallest) {
+    Object.assign(this, { network, tallest, zoom: 1, marked: [], failed: [] });
     const { nodes, links } = network;
     this.extent = [network.x, network.y].map((values) => Math.max(0, ...values));
     this.centre = this.extent.map((length) => length / 2);
     this.numbers = new Map(links.map((link, i) => [`${link.src} ${link.dst}`, i]));
     this.degree = nodes.map(() => 0);
     for (const link of links) this.degree[link.src] += 1;
-    this.boldness = Math.min(1, Math.max(0.5, 6 / Math.sqrt(nodes.length)));
+    this.crowded = nodes.length > CROWDED_NODES;
 
     this.lines = links.map((_, i) => svg("line", { class: "link", "data-link": this.linkName(i) }, svg("title")));
-    this.dots = nodes.map((name) => svg("circle", { class: "node", r: 5 * this.boldness }, svg("title", {}, name)));
-    this.labels = nodes.map((name) => svg("text", {}, shortName(name, nodes)));
+    this.dots = nodes.map((name) => svg("circle", { class: "node" }, svg("title", {}, name)));
+    this.labels = network.labels.map((label) => svg("text", {}, label));
     this.linkLayer = svg("g", {}, ...this.lines);
     this.crosses = svg("g", { class: "crosses" });
-    const layers = [this.linkLayer, this.crosses, ...this.dots, ...this.labels];
+    const layers = [this.linkLayer, ...this.dots, ...this.labels, this.crosses];
     this.drawing = svg("svg", { role: "img", "aria-label": "Map of the network" }, ...layers);
     const zoomIn = button("+", "Zoom in", () => this.zoomBy(1.6));
     const zoomOut = button("−", "Zoom out", () => this.zoomBy(1 / 1.6));
@@ -38,9 +39,9 @@ class NetworkMap {
     }).observe(this.frame);
   }
 
-  linkName(number) {
+  linkName(number, names = this.network.nodes) {
     const { src, dst } = this.network.links[number];
-    return `${this.network.nodes[src]} → ${this.network.nodes[dst]}`;
+    return `${names[src]} → ${names[dst]}`;
   }
 
   linkBetween(src, dst) {
@@ -51,31 +52,30 @@ class NetworkMap {
     return path.slice(1).map((node, i) => this.linkBetween(path[i], node));
   }
 
-  // `looks[link]` is {state, weight from 0 to 1, colour, note}. The `marked` nodes are labelled first.
+  // `looks[link]` is {state, weight from 0 to 1, colour, note}. `marked` lists a pair's ends, then the nodes between.
+  // On a crowded map, they alone are labelled.
   show(looks, marked = []) {
     looks.forEach(({ state, weight, colour, note }, i) => {
       const line = this.lines[i];
       line.dataset.state = state;
       line.style.stroke = state === "up" ? colour : "";
-      line.style.strokeWidth = state === "up" ? (1.8 + 6 * weight) * this.boldness : "";
+      line.style.strokeWidth = state === "up" ? `calc(${1.4 + 6.4 * weight}px * var(--boldness))` : "";
       line.firstChild.textContent = `${this.linkName(i)}: ${note}`;
     });
     const prominence = (i) => (hasFailed(looks[i].state) ? 2 : looks[i].weight);
     const heaviestLast = looks.map((_, i) => i).sort((a, b) => prominence(a) - prominence(b));
     this.linkLayer.append(...heaviestLast.map((i) => this.lines[i]));
-    this.failed = this.network.links.filter((_, i) => hasFailed(looks[i].state));
-    this.placeCrosses();
-    if (String(marked) === String(this.marked)) return;
-    this.marked = marked;
-    this.dots.forEach((dot, node) => dot.classList.toggle("marked", marked.includes(node)));
-    this.placeLabels();
+    const failed = this.network.links.filter((_, i) => hasFailed(looks[i].state));
+    if (JSON.stringify([marked, failed]) === JSON.stringify([this.marked, this.failed])) return;
+    Object.assign(this, { marked, failed });
+    this.place();
   }
 
   place() {
     const width = (this.width = this.frame.clientWidth);
     if (!width) return;
     const [across, down] = this.extent.map((length) => Math.max(length, 0.05));
-    const side = Math.max(MAP_MARGIN, 0.07 * width); // room for the outermost labels
+    const side = this.crowded ? 0.05 * width : Math.max(MAP_MARGIN, 0.07 * width); // room for the outermost labels
     const fit = Math.min((width - 2 * side) / across, (this.tallest - 2 * MAP_MARGIN) / down);
     const height = (this.height = Math.max(220, Math.round(fit * down + 2 * MAP_MARGIN)));
     this.scale = fit * this.zoom;
@@ -85,7 +85,13 @@ class NetworkMap {
       x: width / 2 + (x - this.centre[0]) * this.scale,
       y: height / 2 - (this.network.y[i] - this.centre[1]) * this.scale,
     }));
-    this.points.forEach(({ x, y }, i) => filled(this.dots[i], { cx: x, cy: y }, []));
+    this.boldness = Math.min(1, Math.max(0.55, this.scale / (110 * Math.sqrt(this.points.length))));
+    this.drawing.style.setProperty("--boldness", this.boldness);
+    this.points.forEach(({ x, y }, node) => {
+      const minor = this.isMinor(node);
+      const kind = minor ? "node minor" : this.marked.slice(0, 2).includes(node) ? "node end" : "node";
+      filled(this.dots[node], { class: kind, cx: x, cy: y, r: (minor ? 3 : 5.5) * this.boldness }, []);
+    });
     this.network.links.forEach((link, i) => {
       const from = this.points[link.src];
       const oneWay = this.linkBetween(link.dst, link.src) === undefined;
@@ -96,32 +102,37 @@ class NetworkMap {
     this.placeLabels();
   }
 
+  isMinor(node) {
+    return this.crowded && (this.marked.length ? !this.marked.includes(node) : this.degree[node] < 3);
+  }
+
   middle({ src, dst }) {
     const [a, b] = [this.points[src], this.points[dst]];
     return { x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 };
   }
 
   placeCrosses() {
-    if (!this.points) return;
     const cross = ({ x, y }) =>
       svg("g", { transform: `translate(${x} ${y})` }, svg("circle", { r: 8 }), svg("path", { d: "M-3-3l6 6m0-6l-6 6" }));
-    this.crosses.replaceChildren(...(this.failed ?? []).map((link) => cross(this.middle(link))));
+    this.crosses.replaceChildren(...this.failed.map((link) => cross(this.middle(link))));
   }
 
   // Labels the best-connected nodes first, on the side that their links leave clearest, and skips what has no room.
   placeLabels() {
-    if (!this.points) return;
     const { width, height, points } = this;
-    const dots = points.map(({ x, y }) => ({ x: x - 3, y: y - 3, w: 6, h: 6 }));
-    const taken = [{ x: width - 36, y: height - 66, w: 36, h: 66 }]; // the zoom buttons
-    const rank = (node) => this.degree[node] + (this.marked.includes(node) ? 1e6 : 0);
+    const around = ({ x, y }, r) => ({ x: x - r, y: y - r, w: 2 * r, h: 2 * r });
+    const dots = points.filter((_, node) => !this.isMinor(node)).map((point) => around(point, 3));
+    const zoomButtons = { x: width - 32, y: height - 62, w: 32, h: 62 };
+    const taken = [zoomButtons, ...this.failed.map((link) => around(this.middle(link), 7))];
+    const inSight = (box) => box.x >= 0 && box.y >= 0 && box.x + box.w <= width && box.y + box.h <= height;
+    const rank = (node) => (this.marked.includes(node) ? 1e6 - this.marked.indexOf(node) : this.degree[node]);
     const widths = this.labels.map((label) => label.getComputedTextLength());
-    let room = Math.max(12, (width * height) / 7000);
+    let room = this.crowded ? Math.max(10, (this.zoom * width * height) / 10000) : Infinity;
     for (const node of points.map((_, i) => i).sort((a, b) => rank(b) - rank(a))) {
-      const inSight = (box) => box.x >= 0 && box.y >= 0 && box.x + box.w <= width && box.y + box.h <= height;
-      const free = this.labelBoxes(node, widths[node]).filter((b) => inSight(b) && !taken.some((t) => overlap(t, b)));
-      const clear = free.find((box) => !dots.some((dot) => overlap(dot, box)));
-      const box = room >= 1 && (clear ?? (taken.length <= 8 && free[0]));
+      const wanted = room >= 1 && (this.zoom > 1 || !this.isMinor(node));
+      const boxes = wanted ? this.labelBoxes(node, widths[node]) : [];
+      const free = boxes.filter((box) => inSight(box) && !taken.some((other) => overlap(other, box)));
+      const box = free.find((box) => !dots.some((dot) => overlap(dot, box))) ?? (rank(node) > 7 && free[0]);
       this.labels[node].style.visibility = box ? "" : "hidden";
       if (!box) continue;
       room -= 1;
@@ -166,12 +177,4 @@ class NetworkMap {
       this.place();
     });
   }
-}
-
-// "Paris" for "Paris, France", unless another node would then have the same name.
-function shortName(name, names) {
-  const town = name.split(",")[0];
-  const unique = names.every((other) => other === name || other.split(",")[0] !== town);
-  const short = town && unique ? town : name;
-  return short.length > 26 ? `${short.slice(0, 25)}…` : short;
 }

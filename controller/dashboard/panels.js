@@ -2,7 +2,7 @@
 "use strict";
 
 const PLACED_BY = {
-  positions: "Nodes are placed by their positions, with close ones moved apart.",
+  positions: "Positions are adjusted to keep nodes apart.",
   "some positions": "Nodes without a position are placed among their neighbours.",
   links: "Nodes are placed by their links, for want of positions.",
 };
@@ -49,19 +49,23 @@ class LinksPanel {
     const key = html("div", { class: "key" }, html("div", {}, ramp, this.ticks), html("span", {}, "failed"));
     const caption = `Each half of a line is the link leaving that end. ${PLACED_BY[network.placed_by]}`;
     mapContainer.replaceChildren(holder, key, html("p", { class: "note" }, caption));
-    this.map = new NetworkMap(holder, network);
+    this.map = new NetworkMap(holder, network, 580);
+    mapContainer.closest(".columns").classList.toggle("crowded", this.map.crowded);
     this.tableContainer = tableContainer;
   }
 
-  // `links[link]` is {state, utilization, capacity}. The scale reaches `peak`, rounded up.
-  show(links, peak) {
-    const top = [0.02, 0.04, 0.1, 0.2, 0.4, 0.6, 0.8].find((step) => step >= peak) ?? 1;
+  // `links[link]` is {state, utilization, capacity}. `peaks` holds the busiest link's utilization in each frame.
+  show(links, peaks) {
+    // One scale serves all frames. A short spike goes off its end, and does not pale the rest.
+    const peak = Math.max(peaks.at(-1) ?? 0, [...peaks].sort((a, b) => a - b)[Math.floor(0.8 * peaks.length)] ?? 0);
+    const top = [0.02, 0.04].find((step) => step >= peak) ?? Math.min(1, Math.ceil(10 * peak - 0.2) / 10);
     const weight = (link) => Math.min(1, (link.utilization ?? 0) / top);
     const note = (link) => STATE_WORDS[link.state] ?? `${percent(link.utilization)} of ${rate(link.capacity)}`;
     this.map.show(links.map((l) => ({ state: l.state, weight: weight(l), colour: heatColour(weight(l)), note: note(l) })));
-    this.ticks.replaceChildren(...[0, 0.5, 1].map((part) => html("span", {}, percent(part * top, 0))));
+    const ticks = ["0%", percent(top / 2, 0), percent(top, 0) + (top < 1 ? "+" : "")];
+    this.ticks.replaceChildren(...ticks.map((tick) => html("span", {}, tick)));
 
-    const numbered = links.map((link, i) => ({ ...link, name: this.map.linkName(i) }));
+    const numbered = links.map((link, i) => ({ ...link, name: this.map.linkName(i, this.map.network.labels) }));
     const failed = numbered.filter((link) => hasFailed(link.state));
     const working = numbered.filter((link) => link.state === "up").sort((a, b) => b.utilization - a.utilization);
     const rows = working.slice(0, BUSIEST_LISTED).map((link) => {
@@ -89,7 +93,7 @@ class PairPanel {
     const picker = [html("label", {}, "From ", this.from), html("label", {}, "To ", this.to), this.about];
     const sides = html("div", { class: "halves" }, mapHolder, chartHolder);
     container.replaceChildren(html("div", { class: "controls" }, ...picker), sides, this.paths);
-    this.map = new NetworkMap(mapHolder, network, { tallest: 320 });
+    this.map = new NetworkMap(mapHolder, network, 330);
     this.chart = new ChartView(chartHolder, onPickTime);
     this.choose(...pairs[0]);
     for (const select of [this.from, this.to]) {
@@ -135,7 +139,7 @@ class PairPanel {
 
   // `paths[i]` is {nodes, share, cells}, in the order given to `showHistory`. `columns` names the cells.
   showPaths(paths, columns, states, about) {
-    const { nodes, links } = this.network;
+    const { labels, links } = this.network;
     const carried = links.map(() => 0);
     for (const path of paths) for (const link of this.map.linksAlong(path.nodes)) carried[link] += path.share;
     const looks = links.map(({ src, dst }, i) => {
@@ -144,11 +148,12 @@ class PairPanel {
       const colour = share > 0 ? "var(--accent)" : "var(--grid)";
       return { state, weight: share, colour, note: `${percent(carried[i])} of the pair's traffic` };
     });
-    this.map.show(looks, this.chosen);
+    const passed = paths.filter((path) => path.share > 0).sort((a, b) => b.share - a.share);
+    this.map.show(looks, [...new Set([...this.chosen, ...passed.flatMap((path) => path.nodes)])]);
     const rows = paths.map((path, i) => {
       const swatch = html("i", { class: this.hatched.includes(i) ? "swatch hatched" : "swatch" });
       swatch.style.backgroundColor = this.colours[i];
-      const route = path.nodes.map((node) => shortName(nodes[node], nodes)).join(" → ");
+      const route = path.nodes.map((node) => labels[node]).join(" → ");
       return [html("span", { class: "unbroken" }, swatch, String(i + 1)), route, ...path.cells];
     });
     const listing = table(["", "Path", ...columns], rows, 2);

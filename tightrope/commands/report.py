@@ -10,6 +10,7 @@ import typer
 from emulation.record import Record
 from emulation.record_files import read_record
 from tightrope.commands import options
+from tightrope.commands.output_file import claim_file
 from tightrope.console import print_json
 from tightrope.report.charts import Chart, run_charts
 from tightrope.report.comparison import COMPARISON_FILE, comparison_charts, read_comparison, write_comparison_report
@@ -53,8 +54,7 @@ def report(
         page, charts = partial(write_report, runs), run_charts(runs)
     writers = _writers(out, formats, page, charts, runs)
     for path in writers:
-        if path.exists() and not force:
-            raise InputError(f"{path} exists. Choose another --out, or add --force to write over it.")
+        claim_file(path, force)
     for path, write in writers.items():
         write(path)
         if not as_json:

@@ -136,7 +136,7 @@ def _overview(state: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     reaction = state["reaction_ms"] or {}
     if reaction.get("p50") is not None:
         yield "Reaction", f"median {reaction['p50']:.1f} ms, 99th percentile {reaction['p99']:.1f} ms"
-    yield "Controller", f"{state['framework']}, {state['cpu_s']:.1f} s of CPU, {state['memory_mb']:.0f} MB"
+    yield "Controller", f"{state['framework']}, {state['cpu_s']:.1f} s of CPU, {_shown(state['memory_mb'], '.0f')} MB"
     yield "Counters", ", ".join(f"{key.replace('_', ' ')} {count}" for key, count in state["counters"].items())
 
 

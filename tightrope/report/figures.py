@@ -1,6 +1,6 @@
 """Draws charts and maps with Matplotlib, as files for a paper."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -22,7 +22,8 @@ from topologies.network import Network
 
 _WIDTH_INCHES = 4.8
 _MOST_NUMBERED_EVENTS = 12
-_MOST_LABELS = 24
+_MOST_LABELS = 16
+_SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (0.7, 0.7), (-0.7, 0.7), (0.7, -0.7), (-0.7, -0.7)])
 _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
 
 
@@ -79,14 +80,16 @@ def save_map(record: Record, path: Path) -> None:
         accent, ink = palette("accent")[0], palette("ink")[0]
         axes.add_collection(LineCollection(list(halves[~up]), colors=accent, linestyles="dashed", linewidths=1))
         axes.plot(*middle[~up].T, "X", markersize=7, color=accent, markeredgecolor="white", markeredgewidth=0.5)
-        axes.plot(*points.T, "o", markersize=4.6 * boldness, color="white", markeredgecolor=ink, markeredgewidth=0.8)
-        axes.set(aspect="equal", xlim=(-0.1, points[:, 0].max() + 0.1), ylim=(-0.05, points[:, 1].max() + 0.05))
+        axes.plot(
+            *points.T, "o", markersize=4.6 * boldness**1.5, color="white", markeredgecolor=ink, markeredgewidth=0.8
+        )
+        axes.set(aspect="equal", xlim=(-0.16, points[:, 0].max() + 0.16), ylim=(-0.05, points[:, 1].max() + 0.05))
         axes.set_axis_off()
         figure.colorbar(
             working, label="Utilization", location="bottom", shrink=0.5, aspect=30, pad=0.02, format=PercentFormatter(1)
         )
         figure.draw_without_rendering()  # fixes the layout, so that labels can be measured
-        _label_nodes(axes, network, points)
+        _label_nodes(axes, network, points, places["labels"])
 
 
 @contextmanager
@@ -122,16 +125,19 @@ def _mark_events(axes: Axes, chart: Chart) -> None:
         axes.text(event["at"], 1, str(number), transform=along_top, bbox=flag, color="white", size=6, ha="center")
 
 
-def _label_nodes(axes: Axes, network: Network, points: Floats) -> None:
-    """Names the best-connected nodes first, away from their neighbours, and skips a name that has no room."""
+def _label_nodes(axes: Axes, network: Network, points: Floats, names: Sequence[str]) -> None:
+    """Names the best-connected nodes, each on the side that its links leave clearest. One with no room is skipped."""
     taken: list[Bbox] = []
     for node in np.argsort(-np.bincount(network.src, minlength=network.n_nodes), kind="stable")[:_MOST_LABELS]:
-        below = (points[network.dst[network.src == node], 1] - points[node, 1]).sum() > 0
-        offset, side = (-5, "top") if below else (4, "bottom")
-        label = axes.annotate(network.nodes[node], points[node], (0, offset), textcoords="offset points", size=6.5)
-        label.set(ha="center", va=side, in_layout=False, bbox={"color": "white", "alpha": 0.7, "pad": 0.3})
-        extent = label.get_window_extent()
-        if extent.count_overlaps(taken):
+        towards = points[network.dst[network.src == node]] - points[node]
+        towards /= np.linalg.norm(towards, axis=1, keepdims=True) + 1e-9
+        for side in np.argsort((towards @ _SIDES.T).max(axis=0, initial=-1), kind="stable"):
+            right, up = np.sign(_SIDES[side]).astype(int)
+            label = axes.annotate(names[node], points[node], 4.5 * _SIDES[side], textcoords="offset points", size=6.5)
+            label.set(ha=("center", "left", "right")[right], va=("center", "bottom", "top")[up], in_layout=False)
+            label.set_bbox({"facecolor": "white", "linewidth": 0, "alpha": 0.7, "pad": 0.3})
+            extent = label.get_window_extent().padded(3)
+            if not extent.count_overlaps(taken) and extent.x0 >= 0 and extent.x1 <= axes.figure.bbox.x1:
+                taken.append(extent)
+                break
             label.remove()
-        else:
-            taken.append(extent)

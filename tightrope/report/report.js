@@ -21,7 +21,7 @@ class Replay {
     const before = this.pairPanel?.chosen.map((node) => this.run.network.nodes[node]);
     this.run = run;
     this.capacity = run.capacity.map(everyFrame);
-    this.peak = Math.max(...run.utilization.map((links) => Math.max(...links))) / 1000;
+    this.peaks = run.utilization.map((links) => Math.max(...links) / 1000);
     this.links = new LinksPanel(byId("map"), byId("busiest"), run.network);
     const thinned = run.times.length < run.windows;
     byId("thinned").textContent = thinned ? `The slider steps through ${run.times.length} of ${run.windows} windows.` : "";
@@ -52,7 +52,7 @@ class Replay {
       utilization: thousandths / 1000,
       capacity: this.capacity[i][frame],
     }));
-    this.links.show(links, this.peak);
+    this.links.show(links, this.peaks);
     this.slider.show(frame, times.length, seconds(times[frame]));
     for (const chart of [...this.charts, this.pairPanel?.chart]) chart?.moveCursor(times[frame]);
     if (this.pairPanel) this.showPaths(frame, links);
