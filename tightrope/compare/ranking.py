@@ -1,0 +1,66 @@
+"""Sums up the cases of each scheme, and puts the schemes in order."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from statistics import fmean, median
+from typing import Any
+
+import numpy as np
+
+from emulation.recorder import LOSS_CAUSES
+from tightrope.compare.scoring import Row
+
+DIMENSIONS = ("topology", "failure_kind", "deviation")
+_MEANS = ("moved_per_round", "moved_total", "oscillation", "paths_per_pair", "rules", "added_delay_ms")
+
+
+def rank(rows: Iterable[Row]) -> list[Row]:
+    """The best scheme first, by mean score. One that lacks some cases comes last: they may be the hard ones."""
+    ranking = [{"scheme": scheme, "rank": 0, **_summary(own)} for scheme, own in _grouped(rows, "scheme").items()]
+
+    def merit(entry: Row) -> tuple[int, float]:
+        return -entry["cases"], math.inf if entry["score"] is None else round(entry["score"], 4)
+
+    ranking.sort(key=merit)
+    for entry in ranking:
+        entry["rank"] = 1 + sum(merit(other) < merit(entry) for other in ranking)
+    return ranking
+
+
+def break_down(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    """A ranking for each network, kind of failure and deviation, where the cases have more than one."""
+    groups = {dimension: _grouped(rows, dimension) for dimension in DIMENSIONS}
+    return {
+        dimension: [{dimension: value, **entry} for value, own in by_value.items() for entry in rank(own)]
+        for dimension, by_value in groups.items()
+        if len(by_value) > 1
+    }
+
+
+def _grouped(rows: Iterable[Row], key: str) -> dict[Any, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[key]].append(row)
+    return groups
+
+
+def _summary(rows: Sequence[Row]) -> Row:
+    def over(key: str, statistic: Callable[[list[float]], Any] = fmean) -> float | None:
+        values = [row[key] for row in rows if row[key] is not None]
+        return float(statistic(values)) if values else None
+
+    rounds = [math.inf if row["rounds_to_10pct"] is None else row["rounds_to_10pct"] for row in rows]
+    return {
+        "cases": len(rows),
+        "score": over("score"),
+        "ratio_mean": over("ratio"),
+        "ratio_p90": over("ratio", lambda values: np.percentile(values, 90)),
+        "ratio_worst": over("ratio", max),
+        "delivered_mean": over("delivered_fraction"),
+        "delivered_worst": over("delivered_fraction", min),
+        "lost_fraction": {cause: fmean(row["lost_fraction"][cause] for row in rows) for cause in LOSS_CAUSES},
+        "rounds_to_10pct_median": median(rounds) if math.isfinite(median(rounds)) else None,
+        "converged_fraction": fmean(map(math.isfinite, rounds)),
+        **{key: over(key) for key in (*_MEANS, "start_ms", "solve_ms")},
+    }

@@ -1,0 +1,84 @@
+"""Reads from a run record the figures that a comparison uses: a row for each matrix played."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from emulation.record import Record
+from emulation.recorder import LOSS_CAUSES
+from topologies.arrays import Floats, Ints
+
+Row = dict[str, Any]
+
+# Pairs that a failure cut off, and packets that an overloaded host dropped, are no scheme's doing.
+AVOIDABLE_LOSS = ("congestion", "policed", "failure")
+# As in the record's own `rounds_to_10pct`.
+_TOLERATED_LOSS = 0.02
+
+
+def score_record(record: Record) -> list[Row]:
+    summary, ends = record.summary, record.series["time_s"]
+    shared = {key: summary.get(key) for key in ("paths_per_pair", "rules", "added_delay_ms", "start_ms")}
+    shared["solve_ms"] = summary.get("solve_ms_per_round")
+    if len(record.demands) == 1:
+        own = ("ratio", "delivered_fraction", "lost_fraction", "rounds_to_10pct", "rounds_to_5pct", "moved_per_round")
+        return [_score_span(record, np.arange(len(ends)), 0.0) | {key: summary[key] for key in own} | shared]
+    hold, middles = record.scenario.hold, ends - np.diff(ends, prepend=0) / 2
+    spans = [np.flatnonzero(middles // hold == matrix) for matrix in range(len(record.demands))]
+    if not all(map(len, spans)):
+        raise ValueError("the record has no measurement of some of the matrices")
+    return [_score_span(record, span, matrix * hold) | shared for matrix, span in enumerate(spans)]
+
+
+def _score_span(record: Record, windows: Ints, began: float) -> Row:
+    """The figures of the windows in which one matrix was played. As in a whole run, their last quarter counts."""
+    series = {column: values[windows] for column, values in record.series.items()}
+    quarter = max(1, round(len(windows) / 4))
+    steady = {column: float(values[-quarter:].mean()) for column, values in series.items()}
+    optimum, offered = float(series["optimal_utilization"][-1]), steady["offered_mbps"]
+    capacity = record.link_capacity[windows]
+    utilization = np.divide(record.link_load[windows], capacity, out=np.zeros(capacity.shape), where=capacity > 0)
+    # Carried on any path at all, lost traffic would have added no more than this to the busiest link's utilization.
+    # So a scheme never gains by dropping it.
+    thinnest = float(capacity[-1][capacity[-1] > 0].min(initial=math.inf))
+    charge = sum(steady[f"lost_{cause}_mbps"] for cause in AVOIDABLE_LOSS) / thinnest
+    rounds = (series["time_s"][-1] - began) / record.summary["round_s"]
+
+    def over_optimum(value: float) -> float | None:
+        return value / optimum if optimum > 0 else None
+
+    return {
+        "score": over_optimum(steady["max_utilization"] + charge),
+        "ratio": over_optimum(steady["max_utilization"]),
+        "max_utilization": steady["max_utilization"],
+        "optimal_utilization": optimum,
+        "delivered_fraction": min(1.0, steady["delivered_mbps"] / offered) if offered > 0 else 1.0,
+        "lost_fraction": {cause: steady[f"lost_{cause}_mbps"] / max(offered, 1e-12) for cause in LOSS_CAUSES},
+        "rounds_to_10pct": _rounds_until_within(series, 1.10, began, record.summary["round_s"]),
+        "rounds_to_5pct": _rounds_until_within(series, 1.05, began, record.summary["round_s"]),
+        "moved_per_round": float(series["moved_fraction"].sum() / rounds),
+        "moved_total": float(series["moved_fraction"].sum()),
+        "oscillation": over_optimum(oscillation(utilization[-max(quarter, min(3, len(windows))) :])),
+    }
+
+
+def oscillation(utilization: Floats) -> float:
+    """The most that any link's utilization (column) moves to and fro from one window (row) to the next.
+
+    Steady progress in one direction does not count.
+
+    >>> oscillation(np.array([[0.5], [0.25], [0.5]])), oscillation(np.array([[0.75], [0.5], [0.25]]))
+    (0.25, 0.0)
+    """
+    steps = np.diff(utilization, axis=0)
+    undone = abs(steps).sum(axis=0) - abs(steps.sum(axis=0))
+    return float(undone.max(initial=0) / max(len(steps), 1))
+
+
+def _rounds_until_within(series: dict[str, Floats], bound: float, began: float, round_s: float) -> int | None:
+    routable = series["offered_mbps"] - series["lost_cut_off_mbps"]
+    near = (series["ratio"] <= bound) & (series["delivered_mbps"] >= (1 - _TOLERATED_LOSS) * routable)
+    if not near[-1]:
+        return None
+    return max(0, math.ceil((series["time_s"][~near].max(initial=began) - began) / round_s - 0.05))

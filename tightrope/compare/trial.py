@@ -1,0 +1,74 @@
+"""One scheme in one case: the unit of work that is shared out, stored and resumed."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.metadata import version
+
+from emulation.fluid.simulator import simulate
+from emulation.record import Record
+from tightrope.compare.cases import Case
+from tightrope.compare.contenders import Contender
+from tightrope.compare.scoring import Row, score_record
+from topologies.errors import TightropeError
+
+VERSION = version("tightrope-te")
+# It is true of any time series, whose matrices are therefore scored one by one.
+_MOVING_OPTIMUM = "The optimum changed"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A row for each matrix played, or else the reason why there is none."""
+
+    rows: list[Row] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    contender: Contender
+    case: Case
+    backend: str
+
+    def __str__(self) -> str:
+        return f"{self.contender.label} on {self.case}"
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for trials that must give the same result."""
+        contender = self.contender
+        facts = [VERSION, self.backend, self.case.fingerprint, contender.label, contender.settings]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode() + (contender.source or b"")).hexdigest()[:32]
+
+    def play(self) -> Outcome:
+        """Whatever goes wrong is reported in the outcome, so that the other trials go on."""
+        case = self.case
+        try:
+            record = self._record()
+            if record.summary["interrupted"]:
+                raise KeyboardInterrupt
+            scores = score_record(record)
+        except TightropeError as error:
+            return Outcome(error=str(error))
+        except (Exception, SystemExit) as error:
+            return Outcome(error=f"{type(error).__name__}: {error}")
+        about = {"failure": case.failure.words, "failure_kind": case.failure.kind, "deviation": case.deviation}
+        rows = [
+            {"scheme": self.contender.label, "topology": case.topology, "matrix": matrix, **about, **score}
+            for matrix, score in zip(case.matrices, scores, strict=True)
+        ]
+        replayed = len(rows) > 1
+        return Outcome(
+            rows, [w for w in record.summary["warnings"] if not (replayed and w.startswith(_MOVING_OPTIMUM))]
+        )
+
+    def _record(self) -> Record:
+        run = self.case.run_for(self.contender)
+        if self.backend == "fluid":
+            return simulate(run, detail=False)
+        from emulation.mininet.launcher import emulate
+
+        return emulate(run)

@@ -1,0 +1,160 @@
+"""Plays trials in this process, on all cores, or on a Dask cluster. Each way yields outcomes as they come."""
+
+import multiprocessing
+import os
+import pickle
+import signal
+import sys
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+from importlib.metadata import version
+from itertools import islice
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from tightrope.compare.trial import VERSION, Outcome, Trial
+from topologies.errors import InputError, RunError
+
+Outcomes = Generator[tuple[Trial, Outcome], None, None]
+
+_CONNECT_TIMEOUT_S = 10
+_WORKERS_TIMEOUT_S = 60
+# Enough to keep a large cluster busy, without sending every trial's matrices to its scheduler at once.
+_MOST_SUBMITTED = 2000
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_this_process(trials: Sequence[Trial]) -> Outcomes:
+    for trial in trials:
+        with redirect_stdout(sys.stderr):  # a user's scheme may print, and standard output is for results
+            outcome = trial.play()
+        yield trial, outcome
+
+
+def in_processes(trials: Sequence[Trial], jobs: int) -> Outcomes:
+    """A worker that dies costs one trial, and is replaced. The standard library's pools would lose all, or hang."""
+    waiting = deque(trials)
+    busy: dict[Any, tuple[_Worker, Trial]] = {}
+
+    def feed(worker: _Worker) -> None:
+        trial = waiting.popleft()
+        busy[worker.pipe] = worker, trial
+        with suppress(OSError):  # its death shows when its answer is read
+            worker.pipe.send(trial)
+
+    try:
+        for worker in [_Worker() for _ in range(min(jobs, len(trials)))]:
+            feed(worker)
+        while busy:
+            for pipe in wait(list(busy)):
+                worker, trial = busy[pipe]
+                outcome = worker.answer()
+                del busy[pipe]
+                if waiting:
+                    feed(worker if worker.process.is_alive() else _Worker())
+                else:
+                    worker.stop()
+                yield trial, outcome
+    finally:
+        for worker, _ in busy.values():
+            worker.stop()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        with _one_thread_each():
+            self.process.start()
+        theirs.close()
+
+    def answer(self) -> Outcome:
+        try:
+            return self.pipe.recv()
+        except (EOFError, OSError):
+            self.process.join()
+            self.pipe.close()
+            return Outcome(
+                error=f"Its process died with status {self.process.exitcode}: a crash, or too little memory."
+            )
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self.pipe.close()
+
+
+@contextmanager
+def _one_thread_each() -> Iterator[None]:
+    """The workers fill the cores already, and NumPy reads these variables as a process starts."""
+    unset = [name for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS") if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, "1"))
+    try:
+        yield
+    finally:
+        for name in unset:
+            del os.environ[name]
+
+
+def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(pipe.recv().play())
+
+
+def on_cluster(trials: Sequence[Trial], address: str) -> Outcomes:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install it with: pip install 'tightrope-te[dask]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). Give the address that "
+            "`dask scheduler` printed, such as tcp://127.0.0.1:8786."
+        ) from None
+    with client:
+        _check_workers(client, address)
+        waiting, submitted, finished = iter(trials), {}, as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for trial in islice(waiting, count):
+                # As bytes, since Dask would search a dataclass for tasks of its own.
+                future = client.submit(_play_pickled, pickle.dumps(trial), pure=False)
+                submitted[future.key] = trial
+                finished.add(future)
+
+        submit(_MOST_SUBMITTED)
+        for future in finished:
+            try:
+                outcome = future.result()
+            except Exception as error:
+                if client.status != "running" or future.cancelled():
+                    raise RunError(f"The Dask scheduler at {address} was lost. With --out, a rerun resumes.") from error
+                outcome = Outcome(error=f"{type(error).__name__}: {error}")
+            yield submitted.pop(future.key), outcome
+            submit(1)
+
+
+def _check_workers(client: Any, address: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_WORKERS_TIMEOUT_S)
+    except TimeoutError:
+        raise RunError(f"The Dask scheduler has no workers. Start some with: dask worker {address}") from None
+    for worker, found in client.run(version, "tightrope-te", on_error="return").items():
+        if found != VERSION:
+            has = f"Tightrope {found}" if isinstance(found, str) else "no Tightrope"
+            raise RunError(f"The Dask worker {worker} has {has}. Install tightrope-te=={VERSION} there.")
+
+
+def _play_pickled(trial: bytes) -> Outcome:
+    return pickle.loads(trial).play()
