@@ -87,6 +87,7 @@ class WeightSearch:
         now = self._trials(weight, states)
         score = least = self._overall([trials.loads for trials in now])
         best, stalled, end = weight, 0, self._spent + evaluations
+        moved: Floats | None
         while self._spent < end:
             if stalled > 0.6 * self._network.n_links:
                 moved, score = self._perturbed(self._trials(best, states)), np.array(np.inf)
@@ -105,7 +106,7 @@ class WeightSearch:
 
     def _busy_link(self, now: Sequence[Trials]) -> tuple[Trials, int]:
         """A random state and a random link of it, the fuller the likelier."""
-        trials = now[self._rng.integers(len(now))]
+        trials = now[int(self._rng.integers(len(now)))]
         utilization = trials.loads.max(axis=0) / self._network.capacity
         odds = (utilization / max(utilization.max(), 1e-30)) ** 8 + 1e-9
         return trials, int(self._rng.choice(len(odds), p=odds / odds.sum()))

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from schemes.routing import node_sums
-from topologies.arrays import Bools, Floats
+from topologies.arrays import Bools, Floats, Ints
 from topologies.network import Network
 
 MAX_OSPF_WEIGHT = 65_535
 # Stands for "no way". Sums of it and whole weights stay exact, which sums of infinities would not.
-_FAR = 2.0**48
+FAR = 2.0**48
 
 
 def whole_invcap(network: Network, fastest: int, most: int) -> Floats:
@@ -42,16 +42,16 @@ class Fabric:
         self.network = network
         self.link_up = np.ones(network.n_links, dtype=bool) if link_up is None else link_up
         self._leaving, self._arriving = node_sums(network, network.src), node_sums(network, network.dst)
-        self._graph: csr_array = network.graph(np.arange(1, network.n_links + 1), self.link_up)
+        self._graph: csr_array = network.graph(np.arange(1.0, network.n_links + 1), self.link_up)
         self._link_of_entry = self._graph.data.astype(np.intp) - 1
 
-    def distances(self, weight: Floats, without: int | Bools | None = None) -> Floats:
+    def distances(self, weight: Floats, without: int | Ints | None = None) -> Floats:
         """The least weight from each node (row) to each node (column), leaving out the links `without`."""
         if without is not None:
             weight = weight.copy()
-            weight[without] = _FAR
+            weight[without] = FAR
         self._graph.data = weight[self._link_of_entry]
-        return np.minimum(csgraph.dijkstra(self._graph), _FAR)
+        return np.minimum(csgraph.dijkstra(self._graph), FAR)
 
     def spread(self, remaining: Floats, weight: Floats, entering: Floats) -> Floats:
         """Mbit/s by (link, column, matrix), from distances by (node, column) and traffic by (node, column, matrix)."""
