@@ -41,6 +41,23 @@ def least_cost(network: Network, matrix: Floats, capacity: Floats | None = None)
 
 
 @dataclass(frozen=True, eq=False)
+class Objective:
+    """The Fortz-Thorup cost of loads on top of `background`, plus `peak_price` times the maximum utilization.
+
+    A capacity of 0 marks a failed link.
+    """
+
+    capacity: Floats
+    background: Floats | float = 0.0
+    peak_price: float = 0.0
+
+    def __call__(self, load: Floats) -> Floats:
+        load = load + self.background
+        peak = (load / np.where(self.capacity > 0, self.capacity, np.inf)).max(axis=-1)
+        return fortz_thorup_cost(load, self.capacity) + self.peak_price * peak
+
+
+@dataclass(frozen=True, eq=False)
 class ShortestFlows:
     """Mbit/s towards each egress (row) on each link (column), all on shortest paths under `weight`."""
 
@@ -69,20 +86,18 @@ class FlowProgram:
 
         # Eq. 5 with its sides the right way round: what leaves a node, less what arrives, is the node's own demand.
         kept = np.flatnonzero(matrix.any(axis=0)[:, None] & (nodes[:, None] != nodes))
-        self._conservation = (at(network.src) - at(network.dst))[kept]
+        self._leaving = at(network.src)
+        self._conservation = (self._leaving - at(network.dst))[kept]
         self._supply = matrix.T.ravel()[kept] / self._unit
         self._load = sparse.csr_array((ones, (self._link, columns)), shape=(network.n_links, len(ones)))
 
-    def cheapest(self, background: Floats | None = None, peak_price: float = 0.0) -> Floats:
-        """The flows (egress, link) of least cost (Eq. 5-11) on top of the `background` load, which cannot be moved.
-
-        `peak_price` is added to the cost for each unit of maximum utilization.
-        """
+    def cheapest(self, background: Floats | float = 0.0, peak_price: float = 0.0) -> Floats:
+        """The flows (egress, link) of least cost (Eq. 5-11), with the further terms of `Objective`."""
         links, flows = self._load.shape
         if not flows:
             return self._as_flow(np.zeros(0))
         capacity = self._capacity / self._unit
-        fixed = np.zeros(links) if background is None else background * (capacity > 0) / self._unit
+        fixed = background * (capacity > 0) / self._unit
         # Columns: the flows, each link's load within each linear piece of the cost, and the maximum utilization.
         pieces = sparse.hstack([sparse.eye_array(links)] * len(_SLOPES))
         widths = np.append(np.outer(np.diff(_KNEES), capacity), np.full(links, np.inf))
@@ -103,16 +118,34 @@ class FlowProgram:
         """The flows of Eq. 3, which put at most `load` on each link, and the weights 1 + W of its dual, Eq. 4."""
         if not len(self._link):
             return ShortestFlows(self._as_flow(np.zeros(0)), np.ones(len(load)))
-        room = load / self._unit
-        try:
-            result = self._fewest_hops(room)
-        except RunError:  # loads from another program can fall short by its tolerance
-            result = self._fewest_hops(room * (1 + 1e-6) + 1e-6)
+        result = self._within(load, np.ones(len(self._link)), self._load, self._conservation)
         return ShortestFlows(self._as_flow(result.x), 1 + np.maximum(-result.ineqlin.marginals, 0))
 
-    def _fewest_hops(self, room: Floats) -> Any:
-        cost = np.ones(len(self._link))
-        return self._solve(cost, A_ub=self._load, b_ub=room, A_eq=self._conservation, b_eq=self._supply)
+    def evenest_within(self, load: Floats) -> Floats:
+        """The flows with at most `load` on each link that stray least from equal splits over the allowed links."""
+        flows = len(self._link)
+        if not flows:
+            return self._as_flow(np.zeros(0))
+        hops = self._leaving.T @ self._leaving.sum(axis=1)
+        equal_part = sparse.diags_array(1 / hops) @ self._leaving.T @ self._leaving
+        excess = sparse.csr_array(sparse.eye_array(flows) - equal_part)[np.flatnonzero(hops > 1)]
+        splits = excess.shape[0]
+        # Columns: the flows, and what each hop of a split carries beyond its equal part.
+        limits = sparse.block_array([[self._load, None], [excess, -sparse.eye_array(splits)]])
+        conservation = sparse.hstack([self._conservation, sparse.csr_array((len(self._supply), splits))])
+        return self._as_flow(self._within(load, np.repeat([0, 1], [flows, splits]), limits, conservation).x[:flows])
+
+    def _within(self, load: Floats, cost: Floats, limits: Any, conservation: Any) -> Any:
+        """The first rows of `limits` are held to `load`, and the rest to 0."""
+
+        def solved(room: Floats) -> Any:
+            bound = np.append(room, np.zeros(limits.shape[0] - len(room)))
+            return self._solve(cost, A_ub=limits, b_ub=bound, A_eq=conservation, b_eq=self._supply)
+
+        try:
+            return solved(load / self._unit)
+        except RunError:  # loads from another program can fall short by its tolerance
+            return solved(load / self._unit * (1 + 1e-6) + 1e-6)
 
     def _solve(self, cost: Floats, **constraints: Any) -> Any:
         result = linprog(cost, **constraints)
