@@ -150,7 +150,7 @@ def _paths_from(folder: Path, scenario: Scenario) -> dict[str, str]:
     paths = {}
     if not is_name(split_options(scenario.topology)[0]):
         paths["topology"] = _argument_from(folder, scenario.topology)
-    if scenario.demands and scenario.demands.lower() not in MODELS and not is_name(split_options(scenario.demands)[0]):
+    if scenario.demands and scenario.demands not in MODELS and not is_name(split_options(scenario.demands)[0]):
         paths["demands"] = _argument_from(folder, scenario.demands)
     if scenario.scheme and scenario.scheme.rpartition(":")[0].endswith(".py"):
         paths["scheme"] = _path_from(folder, scenario.scheme)

@@ -111,8 +111,8 @@ def _topohub_network(source: Source) -> Network:
     collection, document = name.partition(":")[0], Document(source)
     if collection == "zoo":
         document.notices.append(
-            "topohub's copy has no capacities, parallel links, unplaced nodes or minor components; "
-            "the Topology Zoo's own GraphML file has them."
+            "topohub's copy leaves out capacities, parallel links and nodes without coordinates; "
+            "the Topology Zoo's own file keeps what it has of them."
         )
     if collection == "sndlib":
         # topohub measures these on the globe even where the coordinates are a drawing's.
@@ -134,7 +134,7 @@ def _topohub_data(name: str) -> tuple[str, dict[str, Any]]:
     # caida:7018 stands for the latest month that has it.
     fits = [key for key in known if key.lower() == wanted or (collection == "caida" and key.endswith(f"/{wanted}"))]
     if not fits:
-        hint = suggestion(wanted, known)
+        hint = suggestion(wanted, known) + " For one that topohub leaves out, give its file." * (collection == "zoo")
         raise InputError(f"{collection} has no network {wanted!r}. {hint} See `tightrope topology list {collection}`.")
     return f"{collection}:{fits[-1]}", json.loads(known[fits[-1]].read_bytes())
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from topologies.errors import InputError
-from topologies.formats.limits import MAX_NETWORK_BYTES
+from topologies.formats.limits import MAX_LINKS, MAX_NETWORK_BYTES, MAX_NODES
 from topologies.formats.quantities import BadValue
 from topologies.formats.source import Source
 
@@ -85,6 +85,12 @@ class Document:
     def truncated(self, missing: str) -> InputError:
         last_line = len(LINE_END.findall(self.text.rstrip())) + 1
         return self.error(last_line, f"the file ends without {missing}, so it seems truncated. Copy it again.")
+
+    def check_size(self, place: Place, nodes: int = 0, links: int = 0) -> None:
+        """Readers call this as they count, so that a huge network is refused before all of it is parsed."""
+        if nodes > MAX_NODES or links > MAX_LINKS:
+            limit = f"{MAX_NODES:,} nodes" if nodes > MAX_NODES else f"{MAX_LINKS:,} links"
+            raise self.error(place, f"the network is over the limit of {limit}. Give a part of it.")
 
     @contextmanager
     def at(self, place: Place) -> Iterator[None]:

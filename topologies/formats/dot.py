@@ -8,7 +8,7 @@ from itertools import pairwise
 from topologies.formats.attributes import AttributeDraft, to_networkx
 from topologies.formats.document import Document
 from topologies.formats.draft import Draft
-from topologies.formats.limits import MAX_DEPTH, MAX_LINKS
+from topologies.formats.limits import MAX_DEPTH
 from topologies.formats.names import counted
 from topologies.formats.quantities import exact
 from topologies.formats.tokens import Tokens
@@ -106,13 +106,14 @@ def _statement(tokens: Tokens, graph: _Graph, defaults: dict[str, dict[str, str]
         while tokens.skip(":"):
             _name(tokens)
         graph.nodes.setdefault(name, (line, dict(defaults["node"])))
+        # Half of them may be hosts.
+        tokens.document.check_size(line, nodes=len(graph.nodes) // 2)
         groups.append([name])
     attributes = _attributes(tokens)
     for name in groups[0] if len(groups) == 1 else ():
         graph.nodes[name][1].update(attributes)
     for sources, targets in pairwise(groups):
-        if len(graph.edges) + len(sources) * len(targets) > MAX_LINKS:
-            raise tokens.document.error(line, f"there are over {MAX_LINKS:,} links, the limit. Give fewer.")
+        tokens.document.check_size(line, links=len(graph.edges) + len(sources) * len(targets))
         graph.edges += [(src, dst, line, defaults["edge"] | attributes) for src in sources for dst in targets]
     return [name for group in groups for name in group]
 

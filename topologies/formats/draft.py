@@ -12,7 +12,6 @@ from scipy.sparse import csgraph
 
 from topologies.errors import suggestion
 from topologies.formats.document import Document, Place
-from topologies.formats.limits import MAX_LINKS, MAX_NODES
 from topologies.formats.names import clean_name, counted, examples
 from topologies.formats.quantities import shown
 from topologies.geography import Position, fibre_delay_ms, on_globe
@@ -54,16 +53,14 @@ class Draft:
     def add_node(self, key: Hashable, place: Place, label: object = None, position: Position | None = None) -> None:
         if key in self.labels:
             raise self.document.error(place, f"the node {shown(key)} is defined twice. Give each node its own id.")
-        if len(self.labels) >= MAX_NODES:
-            raise self.document.error(place, f"there are over {MAX_NODES:,} nodes, the limit. Give a part of them.")
+        self.document.check_size(place, nodes=len(self.labels) + 1)
         with self.document.at(place):
             self.labels[key] = clean_name(key if label is None or not str(label).strip() else label)
         if position is not None:
             self.positions[key] = position
 
     def add_edge(self, edge: Edge) -> None:
-        if len(self.edges) >= MAX_LINKS:
-            raise self.document.error(edge.place, f"there are over {MAX_LINKS:,} links, the limit. Give fewer.")
+        self.document.check_size(edge.place, links=len(self.edges) + 1)
         if edge.capacity == 0 and edge.src != edge.dst:
             raise self.document.error(edge.place, "the capacity is 0. Give one above 0, or remove the link.")
         self.edges.append(edge)

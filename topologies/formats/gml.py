@@ -47,12 +47,14 @@ def read_gml(document: Document) -> Draft:
 def _block(tokens: Tokens, name: str, line: int, depth: int) -> _Block:
     if depth > MAX_DEPTH:
         raise tokens.document.error(line, f"brackets are nested over {MAX_DEPTH} deep, the limit. Flatten them.")
-    block = _Block(name, line, {}, [])
+    block, counts = _Block(name, line, {}, []), {"node": 0, "edge": 0}
     while not tokens.skip("]") if depth else tokens.next:
         if not tokens.next[:1].isidentifier():
             raise tokens.unexpected("a key or ']'" if depth else "a key")
         line, key = tokens.line, tokens.take().lower()
         if tokens.skip("["):
+            counts[key] = counts.get(key, 0) + 1
+            tokens.document.check_size(line, counts["node"], counts["edge"])
             block.blocks.append(_block(tokens, key, line, depth + 1))
         elif tokens.next == "]":
             raise tokens.unexpected(f"the value of {key}")

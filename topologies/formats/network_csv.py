@@ -22,6 +22,8 @@ _YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no
 def read_network_csv(document: Document) -> Draft:
     table = _find_table(document)
     columns, draft = table.columns, Draft(document)
+    for count, (line, _) in enumerate(table.rows(0), 1):
+        document.check_size(line, links=count)
     table.settle_decimal_mark([columns[role] for role in _QUANTITIES if role in columns])
     if "capacity" in columns:
         table.settle_unit("capacity", columns["capacity"])
@@ -83,7 +85,8 @@ def _is_link(cells: list[str]) -> bool:
 
 def _edge(table: Table, draft: Draft, keys: list[str], line: int, cells: list[str]) -> Edge:
     capacity, delay, weight = (table.value(cells, role, _QUANTITIES[role]) for role in ("capacity", "delay", "weight"))
-    if delay is None and (km := table.value(cells, "length", LENGTH)) is not None:
+    by_length = delay is None and table.document.source.delay is None
+    if by_length and (km := table.value(cells, "length", LENGTH)) is not None:
         delay = km / FIBRE_KM_PER_MS
         draft.notice(LENGTH_NOTICE)
     answer = folded(cells[table.columns["directed"]]) if "directed" in table.columns else ""

@@ -69,8 +69,10 @@ class Quantity:
             number, own_unit = self._parse(value, decimal)
             unit = own_unit or unit
         elif isinstance(value, Real) and not isinstance(value, bool) and value == value:
-            # An integer can be too large for a float.
-            number = float(value) if abs(value) < 1e300 else float("inf")
+            try:
+                number = float(value)
+            except OverflowError:
+                number = float("inf")
         else:
             raise self._not_a_number(value)
         if number < 0 and not self.signed:

@@ -39,10 +39,10 @@ def read_edges(document: Document) -> Draft:
     if document.source.level == "router":
         raise document.error(None, "this map has cities only. Leave out @level=router.")
     name = document.source.path.name
-    stem = name.removesuffix(".lat").removesuffix(".wt")
+    stem = re.sub(r"\.(lat|wt)$", "", name, flags=re.IGNORECASE)
     links = _values(document, EDGES_LINE, str)
     delays, weights = (
-        links if name == stem + suffix else _beside(document, stem + suffix, EDGES_LINE, str)
+        links if name.lower() == (stem + suffix).lower() else _beside(document, stem + suffix, EDGES_LINE, str)
         for suffix in (".lat", ".wt")
     )
     if _PLACEHOLDER_LATENCY in delays.values():
@@ -77,6 +77,7 @@ def _values(document: Document, form: re.Pattern[str], naming: Callable[[str], s
             raise document.error(number, f"{match[3]} is negative. Correct it, or remove the line.")
         ends = naming(match[1]), naming(match[2])
         values[ends] = min(value, values.get(ends, value))
+        document.check_size(number, links=len(values))
     return values
 
 

@@ -23,6 +23,8 @@ def read_sections(document: Document, heading: re.Pattern[str], widths: dict[str
     for number, line in document.lines():
         if match := heading.fullmatch(line):
             rows = []
+            announced = {match[1].lower(): int(match[2])}
+            document.check_size(number, announced.get("nodes", 0), announced.get("edges", 0))
             sections[match[1].lower()] = Section(number, int(match[2]), rows)
         elif not line.startswith("#") and (rows or line.lower().split()[0] != "label"):
             rows.append((number, line.replace("\0", "").split()))

@@ -89,7 +89,7 @@ def from_native(document: Document) -> Instance:
     while tokens.next:
         section = tokens.take().upper()
         tokens.expect("(")
-        for line, words in _rows(tokens):
+        for line, words in _rows(tokens, section):
             match section, words:
                 case "META", [key, "=", value, *_]:
                     instance.meta[key.lower()] = value
@@ -113,7 +113,7 @@ _FORMS = {
 }
 
 
-def _rows(tokens: Tokens) -> list[tuple[int, list[str]]]:
+def _rows(tokens: Tokens, section: str) -> list[tuple[int, list[str]]]:
     """The words of each line, up to the bracket that closes the section."""
     rows: dict[int, list[str]] = {}
     depth = 0
@@ -124,4 +124,5 @@ def _rows(tokens: Tokens) -> list[tuple[int, list[str]]]:
                 tokens.line, f"brackets are nested over {MAX_DEPTH} deep, the limit. Close them."
             )
         rows.setdefault(tokens.line, []).append(tokens.take())
+        tokens.document.check_size(tokens.line, len(rows) * (section == "NODES"), len(rows) * (section == "LINKS"))
     return list(rows.items())

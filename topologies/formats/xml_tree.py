@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
@@ -11,6 +12,8 @@ from topologies.formats.document import Document
 from topologies.formats.limits import MAX_DEPTH, MAX_ELEMENTS
 
 _DECLARATION = re.compile(r"\A(\s*)<\?xml\s[^>]*>")
+# Longer text is an embedded picture or the like, and is of no use to any reader.
+_LONGEST_TEXT = 2**16
 _CUT_SHORT = (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
 
 
@@ -42,7 +45,7 @@ class Element:
 def parse_xml(document: Document) -> Element:
     parser = expat.ParserCreate()
     parser.buffer_text = True
-    open_elements, count = [Element("", 0, {})], 0
+    open_elements, count, tags = [Element("", 0, {})], 0, Counter[str]()
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal count
@@ -51,11 +54,14 @@ def parse_xml(document: Document) -> Element:
             limits = f"{MAX_ELEMENTS:,} elements, nested {MAX_DEPTH} deep"
             raise document.error(parser.CurrentLineNumber, f"the XML is over the limit of {limits}. Simplify it.")
         element = Element(tag.rpartition(":")[2].lower(), parser.CurrentLineNumber, attributes)
+        if element.tag in ("node", "edge", "link"):
+            tags[element.tag] += 1
+            document.check_size(element.line, tags["node"], tags["edge"] + tags["link"])
         open_elements[-1].children.append(element)
         open_elements.append(element)
 
     def characters(text: str) -> None:
-        if not open_elements[-1].children:
+        if not open_elements[-1].children and len(open_elements[-1].text) < _LONGEST_TEXT:
             open_elements[-1].text += text
 
     def refuse_entity(*_: object) -> None:

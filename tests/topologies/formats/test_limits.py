@@ -6,11 +6,16 @@ import pytest
 
 from tests.format_samples import NETWORK_CSV, write
 from topologies.errors import InputError
-from topologies.formats.limits import MAX_BYTES, MAX_MATRICES, MAX_NETWORK_BYTES, MAX_NODES
+from topologies.formats.limits import MAX_BYTES, MAX_LINKS, MAX_MATRICES, MAX_NETWORK_BYTES, MAX_NODES
 from topologies.loading import load_demand_series, load_network
 
 TOO_MUCH = {
     "nodes": ("src,dst\n" + "".join(f"n{i},n{i + 1}\n" for i in range(MAX_NODES)), "5,000 nodes"),
+    "links": ("src,dst\n" + "a,b\n" * (MAX_LINKS + 1), "200,000 links"),
+    # These never end, so only a refusal made while reading can name the limit.
+    "gml nodes": ("graph [ " + "node [ id 1 ] " * (MAX_NODES + 1), "5,000 nodes"),
+    "xml nodes": ("<graphml><graph>" + "<node/>" * (MAX_NODES + 1), "5,000 nodes"),
+    "repetita nodes": ("NODES 1000000\n", "5,000 nodes"),
     "name": (f"src,dst\n{'a' * 201},b", "200 characters"),
     "gml depth": ("graph [ " + "a [ " * 10_000, "50 deep"),
     "dot depth": ("graph " + "{" * 10_000, "50 deep"),
