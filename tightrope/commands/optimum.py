@@ -1,0 +1,111 @@
+"""`tightrope optimum`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from emulation.run import resolve_traffic
+from schemes.optimum import Optimum, solve_optimum
+from tightrope.commands import options
+from tightrope.console import print_json, print_table, say
+from topologies.demands import Demands
+from topologies.errors import InputError
+from topologies.network import Network
+
+_FORMAT = 1
+_SHOWN_BOTTLENECKS = 12
+
+
+def optimum(
+    topology: options.Topology = None,
+    demands: options.DemandsFile = None,
+    utilization: options.Utilization = None,
+    prune: options.Prune = False,
+    seed: options.Seed = None,
+    gap: Annotated[
+        float | None,
+        typer.Option(help="The relative error that may remain. Default: 0, and 0.005 on a large network."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the least maximum utilization that any routing can reach, and the links that set it.
+
+    Example: tightrope optimum -t network.csv -d demands.csv --json
+    """
+    if gap is not None and not 0 <= gap <= 1:
+        raise InputError(f"--gap {gap:g}: give a fraction from 0 to 1, such as 0.005 for 0.5%.")
+    scenario = options.scenario_from(
+        None, prune=prune, topology=topology, demands=demands, utilization=utilization, seed=seed
+    )
+    network, series = resolve_traffic(scenario)
+    summary = _summary(network, series, solve_optimum(network, series[0].matrix, gap=gap))
+    for notice in summary["notices"]:
+        say(f"Note: {notice}")
+    for warning in summary["warnings"]:
+        say(f"Warning: {warning}")
+    if as_json:
+        print_json(summary)
+    else:
+        _print(summary)
+
+
+def _summary(network: Network, series: list[Demands], best: Optimum) -> dict[str, Any]:
+    links = [
+        {"src": link.src, "dst": link.dst, "capacity_mbps": link.capacity_mbps, "load_mbps": load, "price": price}
+        for link, load, price in zip(network.links, best.link_load.tolist(), best.link_price.tolist(), strict=True)
+    ]
+    matrix = series[0].matrix
+    cut_off = np.argwhere((matrix > 0) & ~network.reachable())
+    first_only = [f"The demands are {len(series)} matrices, and this is for the first."] if len(series) > 1 else []
+    return {
+        "format": _FORMAT,
+        "topology": network.name,
+        "optimal_utilization": best.utilization,
+        "lower_bound": best.lower_bound,
+        "gap": best.gap,
+        "pairs": int(np.count_nonzero(matrix)),
+        "offered_mbps": series[0].total,
+        "cut_off_pairs": [[network.nodes[src], network.nodes[dst]] for src, dst in cut_off],
+        "notices": [*network.notices, *series[0].notices, *first_only],
+        "warnings": list(_warnings(network, best, len(cut_off))),
+        "bottlenecks": [links[link] for link in best.bottlenecks],
+        "links": links,
+    }
+
+
+def _warnings(network: Network, best: Optimum, cut_off: int) -> Iterator[str]:
+    if cut_off:
+        yield f"No links lead from ingress to egress for {cut_off} of the pairs, which are left out."
+    if best.lower_bound > 1:
+        yield f"The demands exceed the network's capacity: at most {1 / best.lower_bound:.1%} of each would fit."
+    if len(best.bottlenecks) and network.bridges[best.bottlenecks[0]]:
+        yield (
+            f"The optimum is set by the bridge {network.link_name(best.bottlenecks[0])}, whose load no scheme can "
+            "change. --prune removes hanging trees."
+        )
+
+
+def _print(summary: Mapping[str, Any]) -> None:
+    gap = "exact" if summary["gap"] < 1e-6 else f"gap {summary['gap']:.3%}"
+    headlines = [
+        ("Optimal utilization", f"{summary['optimal_utilization']:.4g}"),
+        ("Proven lower bound", f"{summary['lower_bound']:.4g} ({gap})"),
+        ("Traffic", f"{summary['offered_mbps']:,.6g} Mbit/s, pairs: {summary['pairs']:,}"),
+    ]
+    print_table(["", ""], headlines, f"The optimum on {summary['topology']}")
+    rows = [
+        (
+            f"{link['src']} -> {link['dst']}",
+            f"{link['capacity_mbps']:g}",
+            f"{link['load_mbps']:g}",
+            f"{link['price']:.1%}",
+        )
+        for link in summary["bottlenecks"]
+    ]
+    if rows:
+        print()
+        print_table(["Bottleneck", "Capacity (Mbit/s)", "Load (Mbit/s)", "Price"], rows[:_SHOWN_BOTTLENECKS])
+    if len(rows) > _SHOWN_BOTTLENECKS:
+        print(f"and {len(rows) - _SHOWN_BOTTLENECKS} more, which --json lists.")
