@@ -16,6 +16,7 @@ class Solution:
     """`prices` has, for each row, how much the objective would fall for a unit more of its upper bound."""
 
     values: Floats
+    row_values: Floats
     prices: Floats
     objective: float
 
@@ -72,4 +73,5 @@ class LinearProgram:
         if not self._still_feasible:
             return None
         found = highs.getSolution()
-        return Solution(np.array(found.col_value), -np.array(found.row_dual), info.objective_function_value)
+        values, row_values = np.array(found.col_value), np.array(found.row_value)
+        return Solution(values, row_values, -np.array(found.row_dual), info.objective_function_value)

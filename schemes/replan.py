@@ -25,7 +25,7 @@ _PLANNING_SHARE = 0.8
 
 class ReplanParameters(Parameters):
     budget_s: float = Field(2.0, gt=0, description="Seconds for one solve. The best plan found by then is used.")
-    min_gain: float = Field(0.003, ge=0, lt=1, description="The least relative gain for which traffic is moved.")
+    min_gain: float = Field(0.002, ge=0, lt=1, description="The least relative gain for which traffic is moved.")
     move_cost: float = Field(0.02, gt=0, le=10, description="The relative gain that is worth moving all the traffic.")
     split_cost: float = Field(2e-4, ge=0, le=1, description="The relative gain that is worth one more path in use.")
     headroom: float = Field(0.05, ge=0, le=0.5, description="How far below the busiest link to keep the others.")
@@ -35,7 +35,7 @@ class ReplanParameters(Parameters):
 
 class Replan(Scheme):
     """Each round: update the traffic estimate, plan from the routing in force, round to bins, and install the result
-    only if it is predicted to be better by more than the estimate's own error."""
+    only if it is predicted to be better."""
 
     Parameters = ReplanParameters
     slow = True
@@ -49,6 +49,7 @@ class Replan(Scheme):
         self._recent = [self._chosen]
         """The routings in force since the last observation, in order."""
         self._stale = False
+        self._inherited = False
         self._settled_at: Floats | None = None
         """The links' utilizations when a finished search last found nothing to gain."""
         self._counts = {"solves": 0, "installs": 0, "unfinished_solves": 0}
@@ -63,7 +64,7 @@ class Replan(Scheme):
 
     def resume(self, found: Routing, link_up: Bools) -> Routing:
         if isinstance(found, PathSplits):
-            self._chosen = _widened(found, self.parameters.k)
+            self._chosen, self._inherited = _widened(found, self.parameters.k), True
         self._link_up, self._stale, self._recent = link_up, True, []
         return self._chosen
 
@@ -76,7 +77,7 @@ class Replan(Scheme):
         self._recent = self._recent[-1:]
         better = self._better_routing(seen, began)
         if better is not None:
-            self._chosen = better
+            self._chosen, self._inherited = better, False
             self._recent.append(better)
             self._counts["installs"] += 1
         return better
@@ -127,7 +128,9 @@ class Replan(Scheme):
         levels = now.levels(routing)
         moved = moved_traffic(now.routing, routing, self.problem.matrix(now.rates))
         gain = now.score(now.levels(now.routing)) - now.score(levels) - now.cost_per_mbps * moved
-        if gain <= settings.min_gain + self._doubt(now) or levels.max() > 1 + 1e-9:
+        # A routing found at a restart rests on more measurements than the new estimate has, so it gets the benefit.
+        least_gain = settings.min_gain + (3 * self._doubt(now) if self._inherited else 0)
+        if gain <= least_gain or levels.max() > 1 + 1e-9:
             return None
         self._settled_at, self._predicted = None, float(levels.max() * busiest)
         return routing

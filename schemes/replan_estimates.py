@@ -1,4 +1,4 @@
-"""What `replan` believes about the traffic: averages that are long while it is steady and start afresh when it is not."""
+"""What `replan` believes about the traffic: averages that are long while it is steady, and restart if it changes."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -15,6 +15,8 @@ _MEDIAN_TO_SIGMA = 1.4826  # for the absolute value of a normal variable
 _JUMP_SIGMAS = 4.5
 _DRIFT_GAIN = 0.25
 _DRIFT_SIGMAS = 4.0 * np.sqrt(_DRIFT_GAIN / (2 - _DRIFT_GAIN))
+# Until there is a history, the typical link's error stands for the noise, unless it is too large to be noise.
+_MOST_LIKELY_NOISE = 0.05
 _UNEXPLAINED_SIGMAS = 4.0
 _UNEXPLAINED_SHARE = 0.01
 
@@ -58,7 +60,7 @@ class Average:
         count = np.where(jumped, 0, np.minimum(count, np.where(drifted, 1, self._memory - 1))) + 1
         self._count = np.where(present, count, self._count)
         self.mean = self.mean + surprise / count
-        self.error = sigma / np.sqrt(np.maximum(self._count, 1))
+        self.error = np.where(present, sigma / np.sqrt(count), self.error)
 
         step = abs(sample - self._last) / (scale * np.sqrt(2))
         if (telling := np.isfinite(step) & (scale > 1e-9)).any():
@@ -99,15 +101,15 @@ class TrafficEstimate:
         matrix = self._problem.matrix(np.where(np.isfinite(seen.pair_rate), seen.pair_rate, self.rates.mean))
         offered = np.where(seen.link_up, seen.link_load + np.nan_to_num(seen.link_drop), np.nan)
         loads = [carry(routing, matrix, seen.capacity, self.unexplained).link_offered for routing in routings]
-        # Anything between the routings' loads is explained. Else a late install would look like cross traffic.
-        expected = np.clip(offered, np.min(loads, axis=0), np.max(loads, axis=0))
-        telling = expected > 0
-        noise = (
-            _MEDIAN_TO_SIGMA * float(np.median(abs(offered[telling] / expected[telling] - 1))) if telling.any() else 0.0
-        )
+        # A load between those of the routings tells nothing: a late install must not pass for cross traffic.
+        low, high = np.min(loads, axis=0), np.max(loads, axis=0)
+        offered[(low <= offered) & (offered <= high) & (high - low > _UNEXPLAINED_SHARE * high)] = np.nan
+        expected = np.clip(offered, low, high)
+        errors = abs(offered[expected > 0] / expected[expected > 0] - 1)
+        noise = min(_MEDIAN_TO_SIGMA * float(np.median(errors)), _MOST_LIKELY_NOISE) if len(errors) else 0.0
 
         self.rates.add(seen.pair_rate, np.where(self.rates.mean > 0, self.rates.mean, seen.pair_rate), noise)
-        self._residual.add(offered - expected + self.unexplained, np.fmax(expected, offered), noise)
+        self._residual.add(offered - expected + self.unexplained, np.maximum(expected, offered), noise)
         least = np.maximum(_UNEXPLAINED_SIGMAS * self._residual.error, _UNEXPLAINED_SHARE * loads[-1])
         least[self.unexplained > 0] /= 2  # so that a load near the threshold does not come and go
         self.unexplained = np.where(self._residual.mean > least, self._residual.mean, 0)

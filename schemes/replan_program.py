@@ -13,10 +13,11 @@ from schemes.linear_program import LinearProgram, Solution
 from schemes.routing import PathSplits
 from topologies.arrays import Bools, Floats, Ints
 from topologies.paths import PathSet
-from topologies.trees import TreeSearch
+from topologies.trees import Trees, TreeSearch
 
 _MAX_PRICINGS = 60
 _NEAR_ENOUGH = 2e-4
+_SHARPNESS = 10.0
 # A hop added to a path costs this much of moving its traffic.
 HOP_COST = 0.2
 # The weight of all links' use of the headroom together, against 1 for the busiest link.
@@ -138,13 +139,36 @@ class _Program:
         worth -= situation.rates * situation.cost_per_mbps
 
         trees = self.search(weight)
-        distance = trees.distance[self.tree, paths.src]
-        gain = np.where(np.isfinite(distance), worth - situation.rates * np.nan_to_num(distance, posinf=0), 0)
+        gain = worth - self._cost_on(trees)
         if gain[gain > 0].sum() < _NEAR_ENOUGH:
             return False
-        pairs = np.argsort(-gain, kind="stable")[: min(max(100, links), np.count_nonzero(gain > 1e-12))]
-        self._list(pairs[~listed[pairs]])
-        return self._add_new(trees.paths(paths.src[pairs], paths.dst[pairs], self.tree[pairs]), pairs)
+        added = self._add_for_best(trees, gain)
+
+        # Only the busiest links have a price, so those paths crowd onto the next busiest. These ones avoid them too.
+        levels = self.levels + solution.row_values[:links] + (1 - situation.headroom) * solution.values[0]
+        levels += solution.values[1 : links + 1]
+        wary = (np.exp(_SHARPNESS * (levels / levels.max() - 1)) * price.max() + price) * situation.per_mbps
+        wary += HOP_COST * situation.cost_per_mbps
+        trees = self.search(wary)
+        gain = situation.rates * ((paths.sum_along(wary) * self.in_use).max(axis=1) - situation.cost_per_mbps)
+        return self._add_for_best(trees, gain - self._cost_on(trees)) or added
+
+    def _cost_on(self, trees: Trees) -> Floats:
+        """Each pair's rate times its distance; infinite if it is cut off."""
+        distance = trees.distance[self.tree, self.situation.routing.paths.src]
+        return np.where(np.isfinite(distance), self.situation.rates * np.nan_to_num(distance, posinf=0), np.inf)
+
+    def _add_for_best(self, trees: Trees, gain: Floats) -> bool:
+        """Add the paths of the pairs that gain most. False if they were all known."""
+        gainers = np.flatnonzero(gain > 1e-12)
+        pairs = gainers[np.argsort(-gain[gainers], kind="stable")[: max(100, self.network.n_links)]]
+        self._list(pairs[self.row_of_pair[pairs] < 0])
+        present = self.situation.routing.paths
+        paths = trees.paths(present.src[pairs], present.dst[pairs], self.tree[pairs])
+        keys = zip(pairs.tolist(), paths.fingerprints[:, 0].tolist(), strict=True)
+        new = np.flatnonzero([key not in self.known for key in keys])
+        self._add(paths.only(new), pairs[new], np.full(len(new), -1), np.zeros(len(new)))
+        return len(new) > 0
 
     def options(self, solution: Solution) -> Options | None:
         """The solution as shares. Paths that were added after it was found get none."""
@@ -170,12 +194,6 @@ class _Program:
         index, slots = np.nonzero(self.in_use[pairs])
         paths = routing.paths.only(pairs[index] * routing.paths.k + slots)
         self._add(paths, pairs[index], slots, routing.shares[pairs[index], slots])
-
-    def _add_new(self, paths: PathSet, pairs: Ints) -> bool:
-        keys = zip(pairs.tolist(), paths.fingerprints[:, 0].tolist(), strict=True)
-        new = np.flatnonzero([key not in self.known for key in keys])
-        self._add(paths.only(new), pairs[new], np.full(len(new), -1), np.zeros(len(new)))
-        return len(new) > 0
 
     def _add(self, paths: PathSet, pairs: Ints, slots: Ints, present: Floats) -> None:
         if not len(pairs):
