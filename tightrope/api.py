@@ -64,7 +64,7 @@ def simulate(
 
 def emulate(
     network: Network | File | None = None,
-    scheme: str | None = None,
+    scheme: type[Scheme] | str | None = None,
     demands: Demands | Sequence[Demands] | File | None = None,
     *,
     scenario: File | None = None,
@@ -72,14 +72,11 @@ def emulate(
 ) -> Record:
     """As `simulate`, but on Open vSwitch under Mininet, in real time. It needs root.
 
-    The controller is a process of its own, so give a scheme of yours as "file.py:Class".
+    The controller is a process of its own, so a scheme of yours must be in a file that it can load.
     """
-    if isinstance(scheme, type):
-        raise InputError(f'The controller loads the scheme itself, so give it as "file.py:{scheme.__name__}".')
-    run = _run(network, scheme, demands, scenario, options)
     from emulation.mininet import launcher
 
-    return launcher.emulate(run)
+    return launcher.emulate(_run(network, scheme, demands, scenario, options))
 
 
 def optimum(network: Network | File, demands: Demands | File) -> float:

@@ -12,7 +12,7 @@ const seriesColour = (number) => pageStyle(`--series-${number % 8}`);
 
 class ChartView {
   // `onPick` gets the x of a click on the chart.
-  constructor(container, onPick = null) {
+  constructor(container, onPick) {
     this.legend = html("div", { class: "legend" });
     this.plot = html("div", { class: "plot" });
     this.events = html("ol", { class: "events" });
@@ -27,11 +27,14 @@ class ChartView {
     this.chart = chart;
     this.drawLegend(() => this.draw(this.chart, { listEvents, revision }));
     const listed = listEvents && chart.events.length <= MOST_LISTED_EVENTS ? chart.events : [];
-    this.events.replaceChildren(...listed.map((e) => html("li", {}, html("b", {}, seconds(e.at)), ` ${e.description}`)));
-    const traces = [...chart.lines.map((line, i) => this.trace(line, i)), ...eventTraces(chart.events)];
-    const config = { displayModeBar: false, responsive: true, typesetMath: false, showTips: false };
+    const item = ({ at, description }) => html("li", {}, html("b", {}, seconds(at)), ` ${description}`);
+    this.events.replaceChildren(...listed.map(item));
+    const traces = [...chart.lines.map((line, i) => this.trace(line, i)), ...eventTraces(chart)];
+    const config = { displayModeBar: false, typesetMath: false, showTips: false };
     Plotly.react(this.plot, traces, this.layout(revision), config);
-    if (first && this.onPick) this.plot.on("plotly_click", (click) => this.onPick(click.points[0].x));
+    if (!first) return;
+    this.plot.on("plotly_click", (click) => this.onPick(click.points[0].x));
+    new ResizeObserver(() => this.plot.clientWidth && Plotly.Plots.resize(this.plot)).observe(this.plot);
   }
 
   moveCursor(x) {
@@ -89,6 +92,7 @@ class ChartView {
     const format = percent ? { tickformat: ".3~%", hoverformat: ".1%" } : { hoverformat: ".3f" };
     const range = y_range ? { range: [...y_range] } : { rangemode: percent ? "tozero" : "normal" };
     return {
+      autosize: true,
       uirevision: revision,
       showlegend: false,
       hovermode: "x unified",
@@ -105,13 +109,16 @@ class ChartView {
 }
 
 // A few events get a numbered flag and a line each. Many get a tick each, which leaves the curves in sight.
-function eventTraces(events) {
+function eventTraces({ events, lines: curves }) {
+  // A flag goes under those of the events just before it.
+  const near = 0.03 * Math.max(0, ...curves.map(({ x }) => (x.length ? x.at(-1) - x[0] : 0)));
+  const height = (event, i) => 1 - 0.08 * events.slice(0, i).filter(({ at }) => event.at - at <= near).length;
   const few = events.length <= MOST_LISTED_EVENTS;
   const ink = pageStyle("--ink");
   const flags = {
     yaxis: "y2",
     x: events.map((event) => event.at),
-    y: events.map(() => 1),
+    y: events.map(few ? height : () => 1),
     mode: few ? "markers+text" : "markers",
     text: events.map((_, i) => String(i + 1)),
     textfont: { color: "#fff", size: 11 },

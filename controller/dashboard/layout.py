@@ -10,7 +10,7 @@ from topologies.arrays import Bools, Floats, Ints
 from topologies.network import Network
 
 _ITERATIONS = 80
-_CROWDED_NODES = 30
+_CROWDED_NODES = 15
 _LONGEST_LABEL = 26
 
 
@@ -53,10 +53,12 @@ def _short_names(names: tuple[str, ...]) -> list[str]:
 
 
 def _filling_the_frame(points: Floats) -> Floats:
-    """Narrows empty spans, such as oceans, and stretches a flat map, so that crowded parts get the room."""
+    """Narrows empty spans, such as oceans, widens crowded ones and stretches a flat map. The order stays."""
     order = points.argsort(axis=0, kind="stable")
     gaps = np.diff(np.sort(points, axis=0), axis=0, prepend=points.min(axis=0, keepdims=True))
-    narrowed = np.minimum(gaps, 0.05 * np.ptp(points, axis=0).max()).cumsum(axis=0)
+    whole, core = np.ptp(points, axis=0).max(), np.ptp(np.percentile(points, [20, 80], axis=0), axis=0).max()
+    gaps = np.minimum(gaps, np.clip(0.2 * core, 0.01 * whole, 0.05 * whole))
+    narrowed = (gaps + 0.4 * gaps.mean(axis=0)).cumsum(axis=0)
     width, height = narrowed[-1]
     stretch = np.clip(0.55 * width / max(height, 1e-9), 1, 1.5)
     return np.take_along_axis(narrowed, order.argsort(axis=0), axis=0) * [1, stretch]

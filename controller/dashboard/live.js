@@ -122,9 +122,12 @@ class Dashboard {
       return { refusal: error.message, paths: [], history: { time_s: [], shares: [] } };
     });
     if (String(chosen) !== String(this.pairPanel.chosen)) return;
-    this.pair = pair;
-    const shares = pair.paths.map((_, path) => pair.history.shares.map((round) => round[path] ?? 0));
-    this.pairPanel.showHistory(pair.history.time_s, shares, this.recentEvents());
+    // The controller lists the paths in use first. A fixed order keeps each path's colour from poll to poll.
+    const paths = pair.paths
+      .map((path, i) => ({ ...path, shares: pair.history.shares.map((round) => round[i] ?? 0) }))
+      .sort((a, b) => a.path.length - b.path.length || String(a.path).localeCompare(String(b.path)));
+    this.pair = { ...pair, paths };
+    this.pairPanel.showHistory(pair.history.time_s, paths.map((path) => path.shares), this.recentEvents());
     this.showPair();
   }
 
@@ -135,7 +138,7 @@ class Dashboard {
   drawHistory() {
     const { time_s: x, max_utilization: y, optimal_utilization: optimum } = this.history;
     const lines = [{ name: "Busiest link", x, y, colour: seriesColour(0), dash: "solid" }];
-    const level = { x, y: x.map(() => optimum), colour: pageStyle("--ink"), dash: "dashed" };
+    const level = { x, y: x.map(() => optimum), colour: pageStyle("--ink"), dash: "dotted" };
     if (optimum != null) lines.push({ name: "Optimum now", ...level });
     const chart = { x_label: "Time (s)", y_label: "Utilization", percent: true, lines, events: this.recentEvents() };
     this.chart.draw(chart, { listEvents: true });
@@ -165,11 +168,14 @@ class Dashboard {
   showPair() {
     if (!this.pair) return;
     const { paths, history, rate_mbps: offered, limit_mbps: limit, refusal } = this.pair;
-    const past = this.heldAt == null ? null : history.shares[nearestFrame(history.time_s, this.heldAt)];
-    const rows = paths.map(({ path, utilization, wanted, installed, up }, i) => ({
+    const past = this.heldAt != null && history.time_s.length > 0;
+    const round = nearestFrame(history.time_s, this.heldAt);
+    const rows = paths.map(({ path, utilization, wanted, installed, up, shares }) => ({
       nodes: path.map((name) => this.numbers.get(name)),
-      share: past ? (past[i] ?? 0) : installed,
-      cells: past ? [percent(past[i] ?? 0)] : [up ? percent(utilization) : "down", percent(wanted), percent(installed)],
+      share: past ? shares[round] : installed,
+      cells: past
+        ? [percent(shares[round])]
+        : [up ? percent(utilization) : "down", percent(wanted), percent(installed)],
     }));
     const about = refusal ?? `Offers ${rate(offered)} now${limit == null ? "" : `, limited to ${rate(limit)}`}.`;
     const columns = past ? ["Share"] : ["Busiest link", "Wanted", "Installed"];

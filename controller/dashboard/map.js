@@ -3,10 +3,12 @@
 
 const MAP_MARGIN = 26;
 const LABEL_HEIGHT = 13;
+const LABEL_SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0], [0.7, -0.7], [-0.7, -0.7], [0.7, 0.7], [-0.7, 0.7]];
 const MOST_ZOOM = 16;
 const CROWDED_NODES = 50;
 
 const hasFailed = (state) => state !== "up" && state !== "unknown";
+const around = ({ x, y }, r) => ({ x: x - r, y: y - r, w: 2 * r, h: 2 * r });
 const overlap = (a, b) => a.x < b.x + b.w && b.x < a.x + a.w && a.y < b.y + b.h && b.y < a.y + a.h;
 
 class NetworkMap {
@@ -73,9 +75,9 @@ class NetworkMap {
 
   place() {
     const width = (this.width = this.frame.clientWidth);
-    if (!width) return;
+    if (!width) return; // not on show
     const [across, down] = this.extent.map((length) => Math.max(length, 0.05));
-    const side = this.crowded ? 0.05 * width : Math.max(MAP_MARGIN, 0.07 * width); // room for the outermost labels
+    const side = this.crowded ? 0.05 * width : Math.min(72, 0.1 * width); // room for the outermost labels
     const fit = Math.min((width - 2 * side) / across, (this.tallest - 2 * MAP_MARGIN) / down);
     const height = (this.height = Math.max(220, Math.round(fit * down + 2 * MAP_MARGIN)));
     this.scale = fit * this.zoom;
@@ -117,15 +119,15 @@ class NetworkMap {
     this.crosses.replaceChildren(...this.failed.map((link) => cross(this.middle(link))));
   }
 
-  // Labels the best-connected nodes first, on the side that their links leave clearest, and skips what has no room.
+  // Labels the best-connected nodes first, and skips those that have no room.
   placeLabels() {
     const { width, height, points } = this;
-    const around = ({ x, y }, r) => ({ x: x - r, y: y - r, w: 2 * r, h: 2 * r });
     const dots = points.filter((_, node) => !this.isMinor(node)).map((point) => around(point, 3));
     const zoomButtons = { x: width - 32, y: height - 62, w: 32, h: 62 };
     const taken = [zoomButtons, ...this.failed.map((link) => around(this.middle(link), 7))];
     const inSight = (box) => box.x >= 0 && box.y >= 0 && box.x + box.w <= width && box.y + box.h <= height;
-    const rank = (node) => (this.marked.includes(node) ? 1e6 - this.marked.indexOf(node) : this.degree[node]);
+    const favoured = this.crowded ? this.marked : [];
+    const rank = (node) => (favoured.includes(node) ? 1e6 - favoured.indexOf(node) : this.degree[node]);
     const widths = this.labels.map((label) => label.getComputedTextLength());
     let room = this.crowded ? Math.max(10, (this.zoom * width * height) / 10000) : Infinity;
     for (const node of points.map((_, i) => i).sort((a, b) => rank(b) - rank(a))) {
@@ -141,23 +143,29 @@ class NetworkMap {
     }
   }
 
+  // The places for a node's label, best first: it should hide little of its links, and not seem to name another node.
   labelBoxes(node, w) {
     const here = this.points[node];
-    const bearings = this.network.links
+    const onLinks = this.network.links
       .filter((link) => link.src === node)
-      .map((link) => Math.atan2(this.points[link.dst].y - here.y, this.points[link.dst].x - here.x));
-    const crowding = (angle) => Math.max(-1, ...bearings.map((bearing) => Math.cos(bearing - angle)));
-    const gap = 4 + 5 * this.boldness;
-    const angles = [0, 4, 6, 2, 7, 5, 1, 3].map((eighth) => (eighth * Math.PI) / 4);
-    return angles
-      .sort((a, b) => crowding(a) - crowding(b))
-      .map((angle) => {
-        const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
-        const x = here.x + dx * gap + ((Math.round(dx) - 1) * w) / 2;
-        const y = here.y + dy * gap + ((Math.round(dy) - 1) * LABEL_HEIGHT) / 2;
-        const centred = Math.round(dx) === 0;
-        return { x: centred ? Math.max(0, Math.min(x, this.width - w)) : x, y, w, h: LABEL_HEIGHT };
+      .flatMap((link) => {
+        const [dx, dy] = [this.points[link.dst].x - here.x, this.points[link.dst].y - here.y];
+        const length = Math.hypot(dx, dy);
+        const parts = [8, 14, 20, 28, 38, 50, 64].map((pixels) => pixels / length).filter((part) => part < 1);
+        return parts.map((part) => around({ x: here.x + part * dx, y: here.y + part * dy }, 3));
       });
+    const others = this.points.filter((_, other) => other !== node && !this.isMinor(other));
+    const nearOthers = others.flatMap((point) => [8, 14, 20].map((radius) => around(point, radius)));
+    const hits = (spots, box) => spots.filter((spot) => overlap(spot, box)).length;
+    const cost = (box) => hits(onLinks, box) + 1.5 * hits(nearOthers, box);
+    const gap = 4 + 5 * this.boldness;
+    const boxes = LABEL_SIDES.map(([dx, dy]) => {
+      const x = here.x + dx * gap + ((Math.round(dx) - 1) * w) / 2;
+      const y = here.y + dy * gap + ((Math.round(dy) - 1) * LABEL_HEIGHT) / 2;
+      const mayShift = dy !== 0 && here.x >= 0 && here.x <= this.width;
+      return { x: mayShift ? Math.max(0, Math.min(x, this.width - w)) : x, y, w, h: LABEL_HEIGHT };
+    });
+    return boxes.sort((a, b) => cost(a) - cost(b));
   }
 
   zoomBy(factor) {

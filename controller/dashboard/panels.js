@@ -61,7 +61,8 @@ class LinksPanel {
     const top = [0.02, 0.04].find((step) => step >= peak) ?? Math.min(1, Math.ceil(10 * peak - 0.2) / 10);
     const weight = (link) => Math.min(1, (link.utilization ?? 0) / top);
     const note = (link) => STATE_WORDS[link.state] ?? `${percent(link.utilization)} of ${rate(link.capacity)}`;
-    this.map.show(links.map((l) => ({ state: l.state, weight: weight(l), colour: heatColour(weight(l)), note: note(l) })));
+    const look = (link) => ({ ...link, weight: weight(link), colour: heatColour(weight(link)), note: note(link) });
+    this.map.show(links.map(look));
     const ticks = ["0%", percent(top / 2, 0), percent(top, 0) + (top < 1 ? "+" : "")];
     this.ticks.replaceChildren(...ticks.map((tick) => html("span", {}, tick)));
 

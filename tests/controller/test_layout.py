@@ -34,6 +34,11 @@ def test_a_network_across_the_date_line_is_drawn_in_one_piece():
     assert at["Tokyo"][0] < at["Honolulu"][0] < at["Seattle"][0]
 
 
+def test_one_node_overseas_does_not_squeeze_the_rest():
+    at = points(chain({"far": (-75, 40)} | {f"n{i}": (2 * (i % 5), 45 + 2 * (i // 5)) for i in range(20)}))
+    assert at["far"][0] < at["n0"][0] < at["n4"][0] - 0.5
+
+
 def test_a_node_without_a_position_lies_between_its_neighbours():
     network = chain({"a": (0, 0), "b": None, "c": (10, 0), "d": (10, 10)})
     at = points(network)

@@ -63,7 +63,7 @@ def test_arguments_override_the_scenario_file(tmp_path):
         (lambda: api.simulate(rounds=0), "rounds 0"),
         (lambda: api.simulate(demands=np.ones((11, 11))), r"Demands\(matrix\)"),
         (lambda: api.optimum("abilene", api.Demands(np.ones((2, 2)))), "11 x 11"),
-        (lambda: api.emulate(scheme=api.PathScheme), "file.py:PathScheme"),
+        (lambda: api.emulate(duration=1), "duration 1"),
         (lambda: api.write_report([], "unused.html"), "at least one"),
     ],
 )

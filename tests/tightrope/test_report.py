@@ -130,4 +130,9 @@ def test_bad_input_is_explained(folder, tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             report(folders, **{"out": tmp_path / "out"} | arguments)
+    summary = json.loads((folder / "summary.json").read_text())
+    del summary["outages"], summary["lost_fraction"]
+    (folder / "summary.json").write_text(json.dumps(summary))
+    with pytest.raises(InputError, match="damaged"):
+        report([folder], tmp_path / "out")
     assert not (tmp_path / "out").exists()

@@ -1,11 +1,13 @@
 """`tightrope report`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from jinja2 import UndefinedError
 
 from emulation.record import Record
 from emulation.record_files import read_record
@@ -45,22 +47,33 @@ def report(
     Example: tightrope report runs/simulated runs/emulated --out overlay --export pdf,png
     """
     formats = _formats(export or [])
-    runs: dict[str, Record] = {}
-    if comparison_file := _comparison_among(folders, labels):
-        comparison = read_comparison(comparison_file)
-        page, charts = partial(write_comparison_report, comparison), comparison_charts(comparison)
-    else:
-        runs = _runs(folders, labels)
-        page, charts = partial(write_report, runs), run_charts(runs)
-    writers = _writers(out, formats, page, charts, runs)
-    for path in writers:
-        claim_file(path, force)
-    for path, write in writers.items():
-        write(path)
-        if not as_json:
-            print(path)
+    with _blaming(folders):
+        runs: dict[str, Record] = {}
+        if comparison_file := _comparison_among(folders, labels):
+            comparison = read_comparison(comparison_file)
+            page, charts = partial(write_comparison_report, comparison), comparison_charts(comparison)
+        else:
+            runs = _runs(folders, labels)
+            page, charts = partial(write_report, runs), run_charts(runs)
+        writers = _writers(out, formats, page, charts, runs)
+        for path in writers:
+            claim_file(path, force)
+        for path, write in writers.items():
+            write(path)
     if as_json:
         print_json({"files": [str(path) for path in writers], "runs": list(runs)})
+    else:
+        print(*writers, sep="\n")
+
+
+@contextmanager
+def _blaming(folders: Sequence[Path]) -> Iterator[None]:
+    """A stored summary that was edited shows its missing or mistyped figures only when they are used."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, UndefinedError) as error:
+        named = " or ".join(map(str, folders))
+        raise InputError(f"{named} is damaged ({type(error).__name__}: {error}). Make it again with --out.") from error
 
 
 def _formats(export: Sequence[str]) -> list[str]:

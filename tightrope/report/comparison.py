@@ -17,7 +17,7 @@ from topologies.errors import InputError
 COMPARISON_FILE = "comparison.json"
 _NEWEST_FORMAT = 1
 _MOST_POINTS = 500
-_WORST_LISTED = 15
+_WORST_LISTED = 10
 
 Case = Mapping[str, Any]
 
@@ -41,12 +41,11 @@ def write_comparison_report(comparison: Mapping[str, Any], path: str | os.PathLi
 
 
 def read_comparison(file: Path) -> dict[str, Any]:
-    """Read a `comparison.json`, refusing one that a report cannot be made from."""
+    """Read a `comparison.json`, refusing a format that is newer than ours."""
     try:
         comparison = json.loads(file.read_text("utf-8"))
         if comparison["format"] > _NEWEST_FORMAT:
             raise InputError(f"{file} has format {comparison['format']}. Upgrade Tightrope to read it.")
-        comparison_charts(comparison)
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{file} is damaged ({type(error).__name__}: {error}). Run the comparison again.") from None
     return comparison

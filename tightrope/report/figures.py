@@ -22,7 +22,7 @@ from topologies.network import Network
 
 _WIDTH_INCHES = 4.8
 _MOST_NUMBERED_EVENTS = 12
-_MOST_LABELS = 16
+_CROWDED_NODES, _LABELS_IF_CROWDED = 40, 16
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (0.7, 0.7), (-0.7, 0.7), (0.7, -0.7), (-0.7, -0.7)])
 _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
 
@@ -122,13 +122,16 @@ def _mark_events(axes: Axes, chart: Chart) -> None:
     for number, event in enumerate(chart.events, 1):
         axes.axvline(event["at"], color=palette("faint")[0], linewidth=0.8, zorder=1)
         flag = {"boxstyle": "circle,pad=0.2", "color": ink}
-        axes.text(event["at"], 1, str(number), transform=along_top, bbox=flag, color="white", size=6, ha="center")
+        near = 0.03 * np.ptp(axes.get_xlim())
+        height = 1 - 0.07 * sum(event["at"] - earlier["at"] <= near for earlier in chart.events[: number - 1])
+        axes.text(event["at"], height, str(number), transform=along_top, bbox=flag, color="white", size=6, ha="center")
 
 
 def _label_nodes(axes: Axes, network: Network, points: Floats, names: Sequence[str]) -> None:
     """Names the best-connected nodes, each on the side that its links leave clearest. One with no room is skipped."""
     taken: list[Bbox] = []
-    for node in np.argsort(-np.bincount(network.src, minlength=network.n_nodes), kind="stable")[:_MOST_LABELS]:
+    hubs_first = np.argsort(-np.bincount(network.src, minlength=network.n_nodes), kind="stable")
+    for node in hubs_first[:_LABELS_IF_CROWDED] if network.n_nodes > _CROWDED_NODES else hubs_first:
         towards = points[network.dst[network.src == node]] - points[node]
         towards /= np.linalg.norm(towards, axis=1, keepdims=True) + 1e-9
         for side in np.argsort((towards @ _SIDES.T).max(axis=0, initial=-1), kind="stable"):

@@ -23,8 +23,8 @@ class Replay {
     this.capacity = run.capacity.map(everyFrame);
     this.peaks = run.utilization.map((links) => Math.max(...links) / 1000);
     this.links = new LinksPanel(byId("map"), byId("busiest"), run.network);
-    const thinned = run.times.length < run.windows;
-    byId("thinned").textContent = thinned ? `The slider steps through ${run.times.length} of ${run.windows} windows.` : "";
+    byId("thinned").textContent = `The slider steps through ${run.times.length} of ${run.windows} windows.`;
+    byId("thinned").hidden = run.times.length === run.windows;
     byId("pair-card").hidden = !run.pairs.length;
     this.pairPanel = null;
     if (run.pairs.length) {
