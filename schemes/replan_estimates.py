@@ -18,7 +18,10 @@ _DRIFT_SIGMAS = 4.0 * np.sqrt(_DRIFT_GAIN / (2 - _DRIFT_GAIN))
 # Until there is a history, the typical link's error stands for the noise, unless it is too large to be noise.
 _MOST_LIKELY_NOISE = 0.05
 _UNEXPLAINED_SIGMAS = 4.0
-_UNEXPLAINED_SHARE = 0.01
+_UNEXPLAINED_SHARE = 0.015
+# Link counters may all read this much high or low, as when they count labels that the ingress counters do not.
+_MOST_BIAS = 0.02
+_LINKS_TO_TELL_BIAS = 10
 
 
 class Average:
@@ -50,6 +53,8 @@ class Average:
         """Take a sample, NaN where missing. Noise is relative to `scale`, and `likely_noise` until it is measured."""
         present, scale = np.isfinite(sample), np.maximum(np.nan_to_num(scale), 1e-9)
         sigma = scale * self._noise(likely_noise)
+        # Counting whole packets errs by the same amount at any rate, also where that has not shown of late.
+        sigma = np.maximum(sigma, np.median(sigma)) if len(sigma) else sigma
         surprise = np.where(present, sample - self.mean, 0)
         score = surprise / (sigma * np.sqrt(1 + 1 / np.maximum(self._count, 1)))
         jumped = abs(score) > _JUMP_SIGMAS
@@ -93,6 +98,7 @@ class TrafficEstimate:
     def __init__(self, problem: Problem, memory: int) -> None:
         self._problem = problem
         self.rates = Average(len(problem.src), memory)
+        self._biases: deque[float] = deque(maxlen=memory)
         self._residual = Average(problem.network.n_links, memory)
         self.unexplained: Floats = np.zeros(problem.network.n_links)
 
@@ -101,6 +107,10 @@ class TrafficEstimate:
         matrix = self._problem.matrix(np.where(np.isfinite(seen.pair_rate), seen.pair_rate, self.rates.mean))
         offered = np.where(seen.link_up, seen.link_load + np.nan_to_num(seen.link_drop), np.nan)
         loads = [carry(routing, matrix, seen.capacity, self.unexplained).link_offered for routing in routings]
+        if (telling := np.isfinite(offered) & (loads[-1] > 0)).sum() >= _LINKS_TO_TELL_BIAS:
+            self._biases.append(float(np.median(offered[telling] / loads[-1][telling])))
+        if self._biases:
+            offered /= np.clip(np.median(self._biases), 1 - _MOST_BIAS, 1 + _MOST_BIAS)
         # A load between those of the routings tells nothing: a late install must not pass for cross traffic.
         low, high = np.min(loads, axis=0), np.max(loads, axis=0)
         offered[(low <= offered) & (offered <= high) & (high - low > _UNEXPLAINED_SHARE * high)] = np.nan

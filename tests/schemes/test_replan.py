@@ -136,6 +136,16 @@ def test_a_late_install_and_missing_reports_are_not_taken_for_cross_traffic():
     assert not supervisor.diagnostics()["unexplained_mbps"]
 
 
+def test_counters_that_all_read_high_are_not_cross_traffic():
+    network = random_network(2, 8, 8)
+    demands = scale_to_optimum(network, random_demands(network, 2), 0.2)
+    supervisor = supervised(network, demands)
+    for _ in range(6):
+        seen = report(supervisor, demands.matrix)
+        supervisor.observe(replace(seen, link_load=1.019 * seen.link_load))
+    assert not supervisor.diagnostics()["unexplained_mbps"]
+
+
 def test_silent_sources_change_nothing():
     supervisor = supervised(TRIANGLE, A_TO_B)
     assert supervisor.scheme.step(report(supervisor, np.zeros((3, 3)))) is None
