@@ -1,5 +1,6 @@
 """Plays trials in this process, on all cores, or on a Dask cluster. Each way yields outcomes as they come."""
 
+import asyncio
 import multiprocessing
 import os
 import pickle
@@ -148,7 +149,7 @@ def on_cluster(trials: Sequence[Trial], address: str) -> Outcomes:
 def _check_workers(client: Any, address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=_WORKERS_TIMEOUT_S)
-    except TimeoutError:
+    except (TimeoutError, asyncio.TimeoutError):  # two classes before Python 3.11
         raise RunError(f"The Dask scheduler has no workers. Start some with: dask worker {address}") from None
     for worker, found in client.run(version, "tightrope-te", on_error="return").items():
         if found != VERSION:
