@@ -148,10 +148,11 @@ class FlowProgram:
             return solved(load / self._unit * (1 + 1e-6) + 1e-6)
 
     def _solve(self, cost: Floats, **constraints: Any) -> Any:
-        result = linprog(cost, **constraints)
-        if not result.success:
-            raise RunError(f"The least-cost routing for {self._network.name} could not be found: {result.message}")
-        return result
+        # Interior points, which end at a vertex too, are several times faster on large networks but less sure.
+        for method in ("highs-ipm", "highs-ds"):
+            if (result := linprog(cost, method=method, **constraints)).success:
+                return result
+        raise RunError(f"The least-cost routing for {self._network.name} could not be found: {result.message}")
 
     def _as_flow(self, values: Floats) -> Floats:
         flow = np.zeros((self._network.n_nodes, self._network.n_links))

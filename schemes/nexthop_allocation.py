@@ -13,6 +13,7 @@ from topologies.network import Network
 _REFINING_PASSES = 3
 _MOVES_AT_A_ROUTER = 8
 _PREFIXES_TRIED = 24
+_NEAR_ENOUGH = 1.0002
 # With more next hops than this, not every subset of them is tried.
 _ALL_SUBSETS_UP_TO = 4
 
@@ -105,6 +106,8 @@ class Allocation:
         load = np.sum(by_egress, axis=0)
         for _ in range(_REFINING_PASSES):
             before = objective(load)
+            if before <= objective(self._flow.sum(axis=0)) * _NEAR_ENOUGH:
+                break
             for egress, routers in enumerate(self._hops):
                 for position, (_, links) in enumerate(routers):
                     if np.count_nonzero(self._flow[egress, links]) > 1:
