@@ -39,7 +39,7 @@ class MATEParameters(PathParameters):
     cost: Literal["probes", "counters"] = Field("probes", description="Where marginal delays come from.")
     gain: float = Field(0.5, gt=0, le=2, description="Tuned rule: the part of a Newton step that is taken.")
     gamma: float = Field(5e-4, gt=0, le=10, description="Paper rule: the step of Eq. 7, at a mean capacity of 1.")
-    tolerance: float = Field(0.015, ge=0, le=1, description="Lengths within this part of each other count as equal.")
+    tolerance: float = Field(0.01, ge=0, le=1, description="Lengths within this part of each other count as equal.")
     damping: Literal["backoff", "coordination"] = Field("backoff", description="How pairs avoid starting together.")
     backoff: int = Field(2, ge=0, le=1000, description="The longest random wait before balancing, in rounds.")
     activity: float = Field(1.0, gt=0, le=1, description="The chance that a balancing pair updates in a round.")
@@ -168,12 +168,14 @@ class MATE(PathScheme):
         used = normalized(self.shares * movable)
         mean = (used * lengths.estimate).sum(axis=1)
 
-        def gap(errors: float) -> Floats:
+        def gap(errors: Floats | float) -> Floats:
             low = lengths.estimate - errors * (lengths.estimate - lengths.low) - half_bin
             high = lengths.estimate + errors * (lengths.high - lengths.estimate) + half_bin
             return (used * np.maximum(low - _least(high, movable)[:, None], 0)).sum(axis=1)
 
-        return gap(0.8) <= self.parameters.tolerance * mean, gap(1.75) > 2 * self.parameters.tolerance * mean
+        # A pair that keeps reversing itself is following noise, and asks less of equality.
+        doubt = np.where(self._pace < 0.2, 1.2, 0.4)[:, None]
+        return gap(doubt) <= self.parameters.tolerance * mean, gap(1.75) > 2 * self.parameters.tolerance * mean
 
     def _adapt_pace(self, length: Floats, updating: Bools, unequal: Bools, rate: Floats) -> None:
         """A pair whose last shift was small and clearly fell short goes faster. One that overshot goes slower."""
