@@ -92,10 +92,16 @@ class NextHop(Scheme):
         """Whether a plan is due. If it is to come from the counters, they become the traffic to plan for."""
         traffic = self._traffic
         traffic.add(seen, installed)
-        background = np.maximum(traffic.unexplained, 0) * seen.link_up
+        # Less than would call for a plan is more likely the counters' error than cross traffic.
+        notable = self.parameters.wake * (traffic.link_loads(installed) / seen.capacity).max() * seen.capacity
+        background = traffic.unexplained * (traffic.unexplained > notable) * seen.link_up
         assert traffic.prefix_rates is not None
-        planned_for = self._loads(installed) + self._background
-        measured = installed.link_loads(traffic.matrix, traffic.prefix_rates) + background
+        if traffic.rounds < _REVIEWS[0]:  # per-prefix counters are too coarse to tell yet
+            planned_for = installed.link_loads(pair_matrix(self._egress, self._rates)) + self._background
+            measured = installed.link_loads(traffic.matrix) + background
+        else:
+            planned_for = self._loads(installed) + self._background
+            measured = installed.link_loads(traffic.matrix, traffic.prefix_rates) + background
         changed = departed(planned_for / seen.capacity, measured / seen.capacity, self.parameters.wake)
         if changed or (self._measuring and (due or traffic.rounds in _REVIEWS)):
             self._measuring, self._rates, self._background = True, traffic.prefix_rates, background

@@ -43,15 +43,16 @@ class TrafficEstimate:
             usual = np.median(self._residuals, axis=0)
             self.unexplained = np.where(abs(usual) > _COUNTER_ERROR * (expected + abs(usual)), usual, 0)
 
-        now = installed.link_loads(matrix, seen.prefix_rate) / seen.capacity
-        if departed(installed.link_loads(self.matrix, self.prefix_rates) / seen.capacity, now, _JUMP):
+        # Judged by pairs, since a prefix may send less than a packet a round.
+        before, now = (installed.link_loads(rates) / seen.capacity for rates in (self.matrix, matrix))
+        if departed(before, now, _JUMP):
             self.rounds = 0
         self.rounds += 1
         gain = 1 / min(self.rounds, _MEMORY)
         self.matrix = self.matrix + gain * (matrix - self.matrix)
         if seen.prefix_rate is not None:
-            before = 0.0 if self.prefix_rates is None else self.prefix_rates
-            self.prefix_rates = before + gain * (seen.prefix_rate - before)
+            mean = 0.0 if self.prefix_rates is None else self.prefix_rates
+            self.prefix_rates = mean + gain * (seen.prefix_rate - mean)
 
     def link_loads(self, routing: HopSplits) -> Floats:
         """What each link would be offered under a routing."""

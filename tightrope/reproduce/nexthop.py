@@ -24,6 +24,7 @@ _STAND_INS = (
     "graphs of the paper's sizes. Load is the least maximum utilization that the traffic allows."
 )
 _NEAR = 0.05
+_SHORT_SEARCH = "Our weight search is shorter than the paper's 5,000 iterations, the more so in quick mode."
 _NEAR_MEANS = f"The paper gives curves and words; we take 'close' to mean within {_NEAR:.0%} of the least cost."
 
 
@@ -87,7 +88,8 @@ def _case(paper: _Network, per_egress: int) -> Case:
 
 def _costs(case: Case, evaluations: int | None) -> dict[str, float]:
     network = case.network
-    weight = planned_weights(network, case.matrix, OSPFTEParameters(rule="paper", evaluations=evaluations))
+    search = OSPFTEParameters.model_validate({"rule": "paper", "evaluations": evaluations})
+    weight = planned_weights(network, case.matrix, search)
     routings = {
         _PUBLISHED: case.plan(rule="paper").routing,
         _DEFAULT: case.plan().routing,
@@ -107,7 +109,7 @@ def _cost_claims(name: str, loads: Floats, costs: Mapping[str, Floats]) -> Itera
             paper.figures, what, f"within {paper.within:.0%}", f"{worst:.2%}", worst <= paper.within, _STAND_INS
         )
     worst, what = gaps[_FT][loads < 0.75].max(), f"{name}: worst gap of F&T weights below 75% load"
-    yield Claim(paper.figures, what, "close", f"{worst:.1%}", worst <= _NEAR, _NEAR_MEANS)
+    yield Claim(paper.figures, what, "close", f"{worst:.1%}", worst <= _NEAR, f"{_NEAR_MEANS} {_SHORT_SEARCH}")
     single = gaps[_SINGLE].max()
     if name == "Sprint":
         yield Claim("Fig. 15", f"{name}: worst gap of SINGLE HOP", "poor", f"{single:.1%}", single > _NEAR, _NEAR_MEANS)
