@@ -20,9 +20,8 @@ class Result:
     def met(self) -> bool | None:
         if self.at_most is None and self.at_least is None:
             return None
-        return (self.at_most is None or self.value <= self.at_most) and (
-            self.at_least is None or self.value >= self.at_least
-        )
+        low_enough = self.at_most is None or self.value <= self.at_most
+        return bool(low_enough and (self.at_least is None or self.value >= self.at_least))
 
     @property
     def target(self) -> str:

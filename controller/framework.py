@@ -14,7 +14,21 @@ def _prepare_ryu() -> None:
 
     vars(collections).setdefault("MutableMapping", collections.abc.MutableMapping)
     vars(eventlet.wsgi).setdefault("ALREADY_HANDLED", object())
-    importlib.import_module("ryu.lib.hub").patch(thread=False)
+    green = importlib.import_module("ryu.lib.hub")
+    green.patch(thread=False)
+    plain_server = green.StreamServer
+
+    def server(address: Any, handle: Any, ssl_ctx: Any = None, **tls: Any) -> Any:
+        """Ryu's own uses up its TLS settings on the first connection, and so admits only one switch."""
+        if ssl_ctx is None:
+            return plain_server(address, handle, **tls)
+        ssl_ctx.load_cert_chain(tls["certfile"], tls["keyfile"])
+        if "ca_certs" in tls:
+            ssl_ctx.verify_mode = tls["cert_reqs"]
+            ssl_ctx.load_verify_locations(tls["ca_certs"])
+        return plain_server(address, lambda plain, peer: handle(ssl_ctx.wrap_socket(plain, server_side=True), peer))
+
+    vars(green)["StreamServer"] = server
 
 
 _PACKAGE = "ryu" if "os_ken" not in sys.modules and importlib.util.find_spec("ryu") else "os_ken"

@@ -113,8 +113,9 @@ class ControlLoop:
         seen = self.monitor.observation(self.routing, self.time(now), now)
         self._reports.append(np.where(seen.link_up, seen.link_load / seen.capacity, np.nan))
         # A scheme begins with a whole round of traffic, or it would tune itself to an empty network.
+        probes = self.prober.take(now)
         if self._traffic_seen:
-            self.planner.observe(replace(seen, probes=self.prober.take(now)))
+            self.planner.observe(replace(seen, probes=probes))
             self._recompile(now)
         if self.monitor.ends_round:
             self.rounds += self._traffic_seen

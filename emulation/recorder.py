@@ -20,6 +20,7 @@ from schemes.routing import PathSplits, Routing
 from topologies.arrays import Floats
 
 LOSS_CAUSES = ("congestion", "policed", "failure", "cut_off", "machine")
+OPTIMUM_CHANGED = "The optimum changed during the last quarter, over which the ratio is averaged. Run for longer."
 _TRACKED_PAIRS = 600
 # Dropping traffic lowers utilization, so a window that loses more than this is not near the optimum.
 _TOLERATED_LOSS = 0.02
@@ -100,13 +101,21 @@ class Recorder:
     def last_quarter(self) -> slice:
         return slice(len(self.rows) - max(1, round(len(self.rows) / 4)), None)
 
+    def lost_fraction(self, windows: slice) -> dict[str, float]:
+        """By cause. Traffic that only arrived a window late was not lost, so the causes are cut down to the net loss."""
+        rows = self.rows[windows]
+        offered, delivered = (sum(row[column] for row in rows) for column in ("offered_mbps", "delivered_mbps"))
+        lost = {cause: sum(row[f"lost_{cause}_mbps"] for row in rows) for cause in LOSS_CAUSES}
+        net = max(0.0, 1 - delivered / offered) if offered > 0 else 0.0
+        return {cause: rate and net * rate / sum(lost.values()) for cause, rate in lost.items()}
+
     def finish(self, extra: Mapping[str, Any], logs: Mapping[str, str] | None = None) -> Record:
         """The record of the windows so far, of which there must be one. `extra` joins the summary."""
         run, network, final = self.run, self.run.network, self._conditions
         series = {column: np.array([row[column] for row in self.rows]) for column in self.rows[0]}
         steady = {column: float(values[self.last_quarter].mean()) for column, values in series.items()}
         loads = np.mean(self._loads[self.last_quarter], axis=0)
-        offered = steady["offered_mbps"]
+        lost = self.lost_fraction(self.last_quarter)
         cut_off = np.argwhere((final.matrix > 0) & ~final.connected)
         self._warn_of_misleading_score(series)
         summary = {
@@ -122,8 +131,8 @@ class Recorder:
             "max_utilization": steady["max_utilization"],
             "optimal_utilization": self._optimum,
             "ratio": steady["max_utilization"] / self._optimum if self._optimum > 0 else None,
-            "delivered_fraction": min(1.0, steady["delivered_mbps"] / offered) if offered > 0 else 1.0,
-            "lost_fraction": {cause: steady[f"lost_{cause}_mbps"] / max(offered, 1e-12) for cause in LOSS_CAUSES},
+            "delivered_fraction": 1 - sum(lost.values()),
+            "lost_fraction": lost,
             "rounds_to_10pct": self._rounds_until_within(series, 1.10),
             "rounds_to_5pct": self._rounds_until_within(series, 1.05),
             "moved_per_round": steady["moved_fraction"] * self.round_s * len(self.rows) / self.rows[-1]["time_s"],
@@ -161,7 +170,7 @@ class Recorder:
         if self._optimum > 1:
             self.warn("The demands exceed the network's capacity, so read the delivered fraction, not the ratio.")
         if np.ptp(series["optimal_utilization"][self.last_quarter]) > 1e-3 * self._optimum:
-            self.warn("The optimum changed during the last quarter, over which the ratio is averaged. Run for longer.")
+            self.warn(OPTIMUM_CHANGED)
         for link in np.flatnonzero(network.bridges & final.working):
             if self._loads[-1][link] < 0.8 * min(self._optimum, 1) * final.capacity[link]:
                 continue

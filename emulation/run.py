@@ -73,6 +73,8 @@ def resolve(
     """Load and check all that a scenario names. Objects given here stand in for the scenario's names."""
     name = scenario.scheme or (scheme.__name__ if scheme else DEFAULT_SCHEME)
     scheme = scheme or find_scheme(name)
+    if scenario.elastic and "elastic" in scheme.Parameters.model_fields:
+        scenario = scenario.model_copy(update={"set": {"elastic": True} | scenario.set})
     parameters = parse_parameters(scheme, scenario.set)
     network, series = resolve_traffic(scenario, network, series)
     if scheme.by_prefix and series[0].prefixes is None:

@@ -121,7 +121,7 @@ def _effect(event: Event, network: Network, risk_groups: Mapping[str, list[Ends]
         links = [link for ends in group for link in _both_ways(network, ends)]
         words = subject if isinstance(subject, str) else "; ".join(_ends_in_words(network, ends) for ends in group)
         if kind.endswith("_up"):
-            return words, setting(links, cut=False, silent=False, capacity_factor=1.0)
+            return words, setting(links, cut=False, silent=False)
         return words, setting(links, silent=True) if kind == "black_hole" else setting(links, cut=True)
     if kind == "capacity":
         words = f"{_ends_in_words(network, subject.link)} x{subject.factor:g}"

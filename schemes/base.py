@@ -93,7 +93,7 @@ class Scheme(ABC):
     Whatever a scheme returns is checked, and moved off failed links, before it takes effect.
     """
 
-    Parameters: ClassVar[type[Parameters]] = Parameters
+    Parameters: ClassVar[type[Any]] = Parameters
     reports_per_round: ClassVar[int] = 1
     """How many observations the scheme gets in each round."""
     by_prefix: ClassVar[bool] = False

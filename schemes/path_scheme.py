@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -26,7 +26,7 @@ class PathScheme(Scheme):
     `shares` and `usable` have a row for each pair and a column for each of its paths.
     """
 
-    Parameters = PathParameters
+    Parameters: ClassVar[type[Any]] = PathParameters
 
     def __init__(self, problem: Problem, parameters: Any) -> None:
         super().__init__(problem, parameters)

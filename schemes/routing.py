@@ -23,7 +23,7 @@ class PathSplits:
     """Each pair's traffic divided over its paths, with an optional limit on the rate that it may send.
 
     `shares` has the shape of `paths`; a row sums to 1, or to 0 for a pair that is cut off. `limit` is in Mbit/s for
-    each pair, and infinite where there is none. Neither array may change once the routing is returned.
+    each pair, and infinite where there is none.
     """
 
     paths: PathSet

@@ -3,6 +3,8 @@
 import time
 import traceback
 from collections.abc import Callable
+from copy import copy
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -31,8 +33,9 @@ class Supervisor:
         began = time.perf_counter()
         try:
             self.scheme = scheme(problem, parameters)
-            self._chosen = self.scheme.start()
-            validate(self._chosen, problem)
+            first = self.scheme.start()
+            validate(first, problem)
+            self._chosen = _copied(first)
         except TightropeError:
             raise
         except Exception as error:
@@ -78,9 +81,10 @@ class Supervisor:
             began = time.perf_counter()
             routing = decide()
             self.solve_s += time.perf_counter() - began
-            if routing is not None and routing is not self._chosen:
-                validate(routing, self.problem, self._chosen.paths if isinstance(self._chosen, PathSplits) else None)
-            return routing
+            if routing is None or _alike(routing, self._chosen):
+                return routing and self._chosen
+            validate(routing, self.problem, self._chosen.paths if isinstance(self._chosen, PathSplits) else None)
+            return _copied(routing)
 
         routing = self._attempt(checked)
         if routing is not None:
@@ -94,6 +98,21 @@ class Supervisor:
             self.failures += 1
             self._complain(f"{type(self.scheme).__name__} failed, so its last good routing stays: {_describe(error)}")
             return None
+
+
+def _arrays(routing: Routing) -> dict[str, Any]:
+    return {field.name: getattr(routing, field.name) for field in fields(routing)[1:]}
+
+
+def _copied(routing: Routing) -> Routing:
+    """A scheme may go on to change the arrays that it returned."""
+    return replace(routing, **{name: copy(values) for name, values in _arrays(routing).items()})
+
+
+def _alike(new: Routing, old: Routing) -> bool:
+    if type(new) is not type(old) or getattr(new, "paths", None) is not getattr(old, "paths", None):
+        return False
+    return all(map(np.array_equal, _arrays(new).values(), _arrays(old).values()))
 
 
 def _describe(error: Exception) -> str:

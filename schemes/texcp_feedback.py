@@ -67,7 +67,7 @@ class AllowedRates:
     def applied_to(self, shares: Floats, demand: Floats) -> PathSplits:
         """Each path sends min(g_sp, x_sp R_s). One limit for the pair, with shares in that proportion, does the same."""
         if not self.binding:
-            return PathSplits(self._paths, shares.copy())
+            return PathSplits(self._paths, shares)
         wanted = shares * demand[:, None]
         sending = np.minimum(self._rate, wanted)
         held = (sending < wanted).any(axis=1)

@@ -51,10 +51,7 @@ class Scorer:
         recorder, plan, status = self._recorder, self._plan, finished.status or {}
         if not recorder.rows:
             raise RunError("The emulation ended before its first window of 5 s, so there is no record.")
-        machine_loss = max(
-            sum(row["lost_machine_mbps"] for row in rows) / max(sum(row["offered_mbps"] for row in rows), 1e-12)
-            for rows in (recorder.rows, recorder.rows[recorder.last_quarter])
-        )
+        machine_loss = max(recorder.lost_fraction(span)["machine"] for span in (slice(None), recorder.last_quarter))
         if machine_loss > _OVERLOAD:
             recorder.warn(
                 f"The machine, not the network, lost {machine_loss:.1%} of the traffic, so the ratio reads too low. "

@@ -73,7 +73,7 @@ def _on_controller(kind: str) -> Callable[..., None]:
 
 for _kind, _command, _help in (
     ("link_down", _on_link, "Take a link's ports down."),
-    ("link_up", _on_link, "Restore a link, whatever was done to it."),
+    ("link_up", _on_link, "Restore a link that is down or a black hole."),
     ("black_hole", _on_link, "Make a link lose everything while its ports stay up."),
     ("node_down", _on_node, "Take down all of a node's links, and stop its traffic."),
     ("node_up", _on_node, "Restore a node."),
@@ -95,7 +95,7 @@ def flap(a: Node, b: Node, period: float = 1.0, count: int = 5, pid: Pid = None)
 
 @app.command()
 def capacity(a: Node, b: Node, factor: Factor, duration: Duration = None, pid: Pid = None) -> None:
-    """Reduce a link to FACTOR of its capacity."""
+    """Set a link to FACTOR of its capacity; 1 restores it."""
     _inject(pid, duration, capacity={"link": (a, b), "factor": factor})
 
 

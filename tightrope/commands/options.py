@@ -11,7 +11,7 @@ from schemes.registry import SCHEMES, parse_settings
 
 Topology = Annotated[
     str | None,
-    typer.Option("--topology", "-t", help="A network file, or a name such as ebone or zoo:Geant2012. Default: abilene."),
+    typer.Option("--topology", "-t", help="A file, or a name such as ebone or zoo:Geant2012@capacity=10G. Default: abilene."),
 ]
 DemandsFile = Annotated[
     str | None, typer.Option("--demands", "-d", help="A demands file, or gravity (the default), bimodal or hot-spot.")
