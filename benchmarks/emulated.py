@@ -11,12 +11,17 @@ from emulation.record import Record
 
 def run(quick: bool) -> Iterator[Result]:
     duration = 40 if quick else 90
-    for title, options in (("Abilene, iperf UDP", {"load": "iperf-udp"}), ("Ebone", {"topology": "ebone", "prune": True})):
+    for title, options in (
+        ("Abilene, iperf UDP", {"load": "iperf-udp"}),
+        ("Ebone", {"topology": "ebone", "prune": True}),
+    ):
         texcp, invcap = emulated(**options, duration=duration), emulated(**options, scheme="invcap", duration=20)
         yield from _scored(f"texcp on {title}", texcp, 1.08, invcap)
         events = [busiest_link_fails(texcp, at=duration / 3)]
         invcap_after = emulated(**options, scheme="invcap", duration=20, events=[busiest_link_fails(texcp, at=5)])
-        yield from _scored("  with the busiest link failed", emulated(**options, duration=duration, events=events), 1.08, invcap_after)
+        yield from _scored(
+            "  with the busiest link failed", emulated(**options, duration=duration, events=events), 1.08, invcap_after
+        )
     yield _fidelity("invcap on Ebone", invcap)
     for scheme, bound in (("replan", 1.05), ("sculpte", 1.20)):
         yield from _scored(f"{scheme} on Ebone", emulated(**options, scheme=scheme, duration=duration), bound, invcap)
@@ -43,13 +48,21 @@ def _overload(duration: float) -> Iterator[Result]:
     baseline = f"InvCap {100 * invcap['congestion']:.1f}"
     yield Result("date on Abilene at 130%: lost in the core", 100 * lost["congestion"], "%", baseline, at_most=2)
     yield Result("  dropped at the edge", 100 * lost["policed"], "%")
-    yield Result("  least share of its demand that a pair may send", 100 * date.summary["least_admitted"], "%", at_least=5)
+    yield Result(
+        "  least share of its demand that a pair may send", 100 * date.summary["least_admitted"], "%", at_least=5
+    )
 
     mate = emulated(topology="mate-1", scheme="mate", duration=duration)
     one_path = emulated(topology="mate-1", scheme="spf", duration=10)
     baseline = f"one path {100 * (1 - one_path.delivered_fraction):.1f}"
-    yield Result("mate on its six paths, by probes: loss", 100 * (1 - mate.delivered_fraction), "%", baseline, at_most=1)
+    yield Result(
+        "mate on its six paths, by probes: loss", 100 * (1 - mate.delivered_fraction), "%", baseline, at_most=1
+    )
 
     tcp = {"topology": "abilene", "load": "iperf-tcp", "utilization": 0.9}
-    carried = [np.round(100 * emulated(**tcp, scheme=s, duration=30).delivered_fraction, 1) for s in ("texcp", "invcap")]
-    yield Result("texcp on Abilene at 90%, iperf TCP: carried", carried[0], "%", f"InvCap {carried[1]}", at_least=carried[1])
+    carried = [
+        np.round(100 * emulated(**tcp, scheme=s, duration=30).delivered_fraction, 1) for s in ("texcp", "invcap")
+    ]
+    yield Result(
+        "texcp on Abilene at 90%, iperf TCP: carried", carried[0], "%", f"InvCap {carried[1]}", at_least=carried[1]
+    )

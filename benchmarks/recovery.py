@@ -19,12 +19,17 @@ def run(quick: bool) -> Iterator[Result]:
             yield Result(f"{scheme}: outage, {title}", outage["duration_ms"], "ms", watched, at_most=bound)
 
     rounds = emulated(events=[Event(at=15, link_down=_LINK)], duration=45).summary["rounds_to_10pct"]
-    yield Result("texcp: back within 10% after a failure", float("inf") if rounds is None else rounds, "rounds", at_most=15)
+    yield Result(
+        "texcp: back within 10% after a failure", float("inf") if rounds is None else rounds, "rounds", at_most=15
+    )
 
     steady = emulated(duration=50)
     killed = emulated(duration=50, events=[Event(at=20, controller_kill=True, duration=10)])
     after = steady.series["time_s"] > 20
-    lost = [100 * (1 - r.series["delivered_mbps"][after].sum() / r.series["offered_mbps"][after].sum()) for r in (killed, steady)]
+    lost = [
+        100 * (1 - r.series["delivered_mbps"][after].sum() / r.series["offered_mbps"][after].sum())
+        for r in (killed, steady)
+    ]
     # The counters are read while some packets are under way, which is worth about this much.
     yield Result("controller killed for 10 s: loss", lost[0], "%", f"not killed {lost[1]:.3f}", at_most=lost[1] + 0.02)
     worst = [float(record.series["ratio"][after].max()) for record in (killed, steady)]

@@ -16,16 +16,26 @@ def run(quick: bool) -> Iterator[Result]:
         first, settled, last = statuses[times[0]], statuses[times[len(times) * 2 // 3]], statuses[times[-1]]
         if scheme == "texcp":
             median = f"median {last['reaction_ms']['p50']:.1f}"
-            yield Result("texcp on Ebone: last counter to last message, 99th percentile", last["reaction_ms"]["p99"], "ms", median, at_most=50)
+            yield Result(
+                "texcp on Ebone: last counter to last message, 99th percentile",
+                last["reaction_ms"]["p99"],
+                "ms",
+                median,
+                at_most=50,
+            )
         cpu = 100 * (last["cpu_s"] - first["cpu_s"]) / (last["time_s"] - first["time_s"])
         ovs = f"Open vSwitch {100 * record.summary['emulator']['ovs_cpu']:.0f}"
         yield Result(f"{scheme} on Ebone: controller's CPU", cpu, "% of a core", ovs, at_most=25)
         updates, polls = (last["counters"][name] - settled["counters"][name] for name in ("updates_sent", "polls_sent"))
         baseline = f"{updates} updates, {polls} polls"
-        yield Result(f"{scheme} on Ebone: updates once settled", 100 * updates / polls, "% of polls", baseline, at_most=5)
+        yield Result(
+            f"{scheme} on Ebone: updates once settled", 100 * updates / polls, "% of polls", baseline, at_most=5
+        )
     if quick:
         return
-    sprint, invcap = (emulated(topology="sprint", prune=True, scheme=s, duration=d) for s, d in (("texcp", 90), ("invcap", 15)))
+    sprint, invcap = (
+        emulated(topology="sprint", prune=True, scheme=s, duration=d) for s, d in (("texcp", 90), ("invcap", 15))
+    )
     yield Result("texcp on Sprint: ratio", sprint.ratio, baseline=f"InvCap {invcap.ratio:.3f}", at_most=1.10)
     yield Result("texcp on Sprint: delivered", 100 * sprint.delivered_fraction, "%", at_least=99)
     began = time.monotonic()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from benchmarks.result import Result
 from benchmarks.watching import watched
 from emulation.events import Event, RandomFaults
+from topologies.abilene import abilene
 
 _EVERY_S, _CALM_S = 6, 45
 
@@ -14,10 +15,16 @@ def run(quick: bool) -> Iterator[Result]:
     # The controller is not killed, since that would also reset its memory. Cut channels make it read the tables back.
     kinds = ["link_down", "black_hole", "capacity", "node_down", "surge", "control_cut"]
     faults = RandomFaults(count=(duration - _CALM_S) // _EVERY_S, every=_EVERY_S, repair_after=8, kinds=kinds)
-    record, statuses = watched(utilization=0.3, duration=duration, events=[Event(at=5, random_faults=faults)])
+    events = [Event(at=5, random_faults=faults)]
+    events += [Event(at=duration - 20, control_cut=node, duration=1) for node in abilene().nodes]
+    record, statuses = watched(utilization=0.3, duration=duration, events=events)
     early, last = statuses[min(t for t in statuses if t >= duration / 2)], statuses[max(statuses)]
     baseline = f"{early['memory_mb']:.1f} MB half way through {faults.count} faults"
-    yield Result("controller's memory at the end, over that", last["memory_mb"] / early["memory_mb"], "", baseline, at_most=1.05)
-    yield Result("rules by which the switches' tables differ from the wanted", record.summary["controller"]["wrong_rules"], at_most=0)
+    yield Result(
+        "controller's memory at the end, over that", last["memory_mb"] / early["memory_mb"], "", baseline, at_most=1.05
+    )
+    yield Result("rules read back that were not as confirmed", last["counters"]["rules_found_changed"], at_most=0)
+    exact = sum(status["in_sync"] for time, status in statuses.items() if time > duration - 15)
+    yield Result("last three windows that ended with exactly the wanted tables", exact, at_least=1)
     yield Result("OpenFlow errors", last["counters"]["openflow_errors"], at_most=0)
     yield Result("delivered at the end", 100 * record.delivered_fraction, "%", at_least=99)

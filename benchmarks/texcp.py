@@ -38,7 +38,9 @@ def run(quick: bool) -> Iterator[Result]:
         cables = [link[:2] for link in network.links if link.src < link.dst][:: 4 if quick else 1]
         failing = [[Event(at=_FAILURE_AT, link_down=cable)] for cable in cables]
         after = [play(events=e, rounds=_ROUNDS_WITH_FAILURE, utilization=_UTILIZATION_WITH_FAILURE) for e in failing]
-        invcap = [play(events=e, rounds=30, utilization=_UTILIZATION_WITH_FAILURE, scheme="invcap").ratio for e in failing]
+        invcap = [
+            play(events=e, rounds=30, utilization=_UTILIZATION_WITH_FAILURE, scheme="invcap").ratio for e in failing
+        ]
         yield Result(
             f"{name}: 90th percentile ratio over {len(cables)} link failures",
             np.percentile([record.ratio for record in after], 90),

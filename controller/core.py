@@ -144,7 +144,9 @@ class Controller:
 
     def _surveyed(self, switch: Switch, tables: Tables) -> None:
         self._last_arrival = self._now
-        self.reconciler.connect(switch.dpid, tables)
+        if changed := self.reconciler.connect(switch.dpid, tables):
+            self.journal.tally["rules_found_changed"] += changed
+            self.journal.warn(f"{self.name_of(switch.dpid)} came back with {changed} rules lost or changed.")
         self._welcome(switch, tables, self._now)
         self._note(self._now, "switch_joined", f"{self.name_of(switch.dpid)} connected, with {len(tables)} rules")
         if self.loop:
@@ -234,6 +236,8 @@ class Controller:
         ):
             return
         if self._discovery and self._discovery.links_changed_at is not None:
+            return
+        if not loop.monitor.between_polls(now) and now - self._timers.get("sweep", now) < 2 * _SWEEP_EVERY_S:
             return
         if self._due("sweep", _SWEEP_EVERY_S, now):
             self._apply(self.reconciler.sweep())

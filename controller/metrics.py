@@ -16,6 +16,7 @@ _COUNTERS = {
     "openflow_errors": "Error messages from switches.",
     "scheme_failures": "Steps in which the scheme raised an error or gave an unsound routing.",
     "bad_packets": "Packets from switches that could not be understood.",
+    "rules_found_changed": "Rules that a returning switch had lost, gained or changed.",
 }
 _SWITCH_GAUGES = {
     "connected": "Whether the switch is connected.",

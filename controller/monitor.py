@@ -65,6 +65,10 @@ class Monitor:
     def ends_round(self) -> bool:
         return self._polls % self._polls_per_round == 0
 
+    def between_polls(self, now: float) -> bool:
+        """Whether other work can be done now without delaying a decision."""
+        return not self._awaited and self._next_poll - now > self._poll_s / 2
+
     def report_ready(self, now: float) -> bool:
         """Whether all replies for a report are in, or it is time for the next poll regardless."""
         return self._report_due and (not self._awaited or now >= self._next_poll)

@@ -17,7 +17,15 @@ from schemes.routing import PathSplits
 from topologies.arrays import Floats
 
 API_FORMAT = 1
-_COUNTERS = ("updates_sent", "polls_sent", "probes_sent", "openflow_errors", "scheme_failures", "bad_packets")
+_COUNTERS = (
+    "updates_sent",
+    "polls_sent",
+    "probes_sent",
+    "openflow_errors",
+    "scheme_failures",
+    "bad_packets",
+    "rules_found_changed",
+)
 
 
 def status(controller: Controller, scheme_name: str, now: float) -> dict[str, Any]:

@@ -185,11 +185,12 @@ class Recorder:
     def _routing_costs(self) -> dict[str, Any]:
         routing, final = self._routing, self._conditions
         if routing is None:
-            return dict.fromkeys(["paths_per_pair", "rules", "mean_delay_ms", "added_delay_ms"])
+            return dict.fromkeys(["least_admitted", "paths_per_pair", "rules", "mean_delay_ms", "added_delay_ms"])
         routable = final.matrix * final.connected
         least = np.where(final.connected, final.network.distances(final.network.delay, final.working), 0)
         delay = metrics.mean_delay_ms(routing, routable)
         return {
+            "least_admitted": metrics.least_admitted(routing, routable),
             "paths_per_pair": metrics.paths_per_pair(routing, routable),
             "rules": metrics.rule_count(routing),
             "mean_delay_ms": delay,

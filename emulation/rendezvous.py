@@ -42,7 +42,9 @@ def ask(request: dict[str, Any], pid: int | None = None) -> dict[str, Any]:
     if pid is None and len(candidates) > 1:
         raise InputError(f"Several emulations are running. Choose one with --pid: {', '.join(map(str, candidates))}.")
     if not candidates or pid not in (None, *candidates):
-        raise InputError(f"No emulation is running{f' as process {pid}' if pid else ''}. Start `tightrope emulate` first.")
+        raise InputError(
+            f"No emulation is running{f' as process {pid}' if pid else ''}. Start `tightrope emulate` first."
+        )
     try:
         with socket.socket(socket.AF_UNIX) as connection:
             connection.settimeout(_TIMEOUT_S)

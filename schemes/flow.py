@@ -73,7 +73,9 @@ def _carry_on_paths(routing: PathSplits, matrix: Floats, capacity: Floats, backg
         rows = np.flatnonzero(rate)
         offsets, links = paths.gather(rows)
         hops = np.diff(offsets)
-        by_position = [(on := np.flatnonzero(hops > hop), links[offsets[on] + hop]) for hop in range(hops.max(initial=0))]
+        by_position = [
+            (on := np.flatnonzero(hops > hop), links[offsets[on] + hop]) for hop in range(hops.max(initial=0))
+        ]
         arriving = np.zeros(rate.shape)
 
         def offered_if(passing: Floats) -> Floats:

@@ -43,6 +43,14 @@ def mean_delay_ms(routing: Routing, matrix: Floats) -> float:
     return float(total / routed) if routed > 0 else 0.0
 
 
+def least_admitted(routing: Routing, matrix: Floats) -> float:
+    """The smallest part of its demand that rate limits let any pair send."""
+    if not isinstance(routing, PathSplits) or routing.limit is None:
+        return 1.0
+    demand = matrix[routing.paths.src, routing.paths.dst]
+    return float((routing.limit[demand > 0] / demand[demand > 0]).min(initial=1))
+
+
 def paths_per_pair(routing: Routing, matrix: Floats) -> float:
     """The mean number of paths that a pair uses. For hop splits, that of the pair's class with the most."""
     if isinstance(routing, PathSplits):

@@ -70,7 +70,9 @@ class PathScheme(Scheme):
         hit = np.flatnonzero((alive != intact.exists).any(axis=1))
         if not len(hit):
             return intact
-        fresh = candidate_paths(self.network, intact.src[hit], intact.dst[hit], intact.k, self.parameters.paths, link_up)
+        fresh = candidate_paths(
+            self.network, intact.src[hit], intact.dst[hit], intact.k, self.parameters.paths, link_up
+        )
         unseen = fresh.exists & ~_same_paths(fresh.fingerprints, intact.fingerprints[hit]).any(axis=2)
         rows, slots, fresh_slots = _pair_off(~alive[hit], unseen)
         return intact.with_paths(hit[rows] * intact.k + slots, fresh, rows * fresh.k + fresh_slots)

@@ -138,7 +138,13 @@ class ModelSwitch:
         clock = {"duration_sec": int(age), "duration_nsec": int(age % 1 * 1e9)}
         if kind == ofp.OFPMP_PORT_STATS:
             return [
-                Message(port_no=p, tx_bytes=int(self.counters["tx", p]), tx_dropped=0, rx_packets=self.counters["rx", p], **clock)
+                Message(
+                    port_no=p,
+                    tx_bytes=int(self.counters["tx", p]),
+                    tx_dropped=0,
+                    rx_packets=self.counters["rx", p],
+                    **clock,
+                )
                 for p in self.port_up
             ]
         if kind == ofp.OFPMP_METER:

@@ -1,36 +1,50 @@
 """Deals hash bins out to paths and next hops."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from graphlib import TopologicalSorter
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
+from controller.tables.labels import Label
+from controller.tables.rules import numbered
 from topologies.arrays import Bools, Floats
 
-Way = TypeVar("Way", bound=Hashable)
+Way = tuple[Label, int]
+"""A route's label, and the port by which the ingress joins it."""
 
 
-def redealt(old: Sequence[Way], counts: Mapping[Way, int]) -> list[Way]:
-    """Bins with the wanted count for each way. As few as possible change hands, so that few flows move.
+class Deal(NamedTuple):
+    """Bin i goes to `ways[order[i]]`. Ways are listed as the bins first name them, so equal deals compare equal."""
 
-    >>> "".join(redealt("aaab", {"a": 2, "b": 1, "c": 1}))
-    'aacb'
-    """
-    room = Counter(counts)
-    if len(old) != room.total():
-        return list(room.elements())
-    vacant = []
-    for number, way in enumerate(old):
-        if room[way] > 0:
-            room[way] -= 1
-        else:
-            vacant.append(number)
-    new = list(old)
-    for number, way in zip(vacant, room.elements(), strict=True):
-        new[number] = way
-    return new
+    ways: tuple[Way, ...] = ()
+    order: bytes = b""
+
+    @classmethod
+    def of(cls, bins: Iterable[Way]) -> "Deal":
+        return cls(*numbered(bins))
+
+    def counts(self) -> dict[Way, int]:
+        return {way: self.order.count(number) for number, way in enumerate(self.ways)}
+
+    def redealt(self, counts: Mapping[Way, int]) -> "Deal":
+        """A deal with the wanted count for each way. As few bins as possible change hands, so that few flows move."""
+        size, held = sum(counts.values()), self.counts()
+        ways = list(held | counts)
+        if len(self.order) != size or len(ways) > 256:
+            return Deal.of(Counter(counts).elements())
+        order, vacant = bytearray(self.order), []
+        for number, way in enumerate(self.ways):
+            position = size
+            for _ in range(held[way] - counts.get(way, 0)):
+                vacant.append(position := order.rfind(number, 0, position))
+        for number, way in enumerate(ways):
+            for _ in range(counts.get(way, 0) - held.get(way, 0)):
+                order[vacant.pop()] = number
+        used = sorted(set(order), key=order.find)
+        renumbering = bytes.maketrans(bytes(used), bytes(range(len(used))))
+        return Deal(tuple(ways[number] for number in used), bytes(order.translate(renumbering)))
 
 
 def dealt_along(successors: Mapping[int, Sequence[int]], entering: Bools) -> dict[int, list[int]]:

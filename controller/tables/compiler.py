@@ -3,7 +3,7 @@
 Its only memory is what keeps updates small: each route's label, and which bin each entry gave to which route.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -12,12 +12,12 @@ import numpy as np
 
 from controller.settings import Settings
 from controller.tables import pipeline
-from controller.tables.bins import dealt_along, redealt
+from controller.tables.bins import Deal, Way, dealt_along
 from controller.tables.bypasses import Bypasses
 from controller.tables.entries import Destination, destinations
 from controller.tables.labels import FALLBACK, PATH, TOPOLOGY_TABLES, Label, Numbers, Route
 from controller.tables.rules import Band, Unit
-from controller.tables.survey import Survey, Way
+from controller.tables.survey import Survey
 from schemes.routing import HopSplits, PathSplits, Routing, bin_counts
 from topologies.arrays import Bools, Ints
 from topologies.errors import RunError
@@ -45,7 +45,7 @@ class Compiler:
             self._towards[destination.egress].append(number)
         self._labels = Numbers(16, 0xFFFFF, {r: label.number for label, r in found.routes.items()}, found.label_numbers)
         self._bypasses = Bypasses(wiring, found)
-        self._bins, self._limits = dict(found.bins), dict(found.limits)
+        self._deals, self._limits = dict(found.deals), dict(found.limits)
         self._links: dict[Hashable, Unit] = {}
         self._routes: dict[Hashable, Unit] = {}
         self._entries: dict[Hashable, Unit] = {}
@@ -124,15 +124,15 @@ class Compiler:
         for row in np.flatnonzero(probed).tolist() if probed is not None else ():
             self._path_way(paths, row)
         for pair in np.flatnonzero(stale).tolist():
-            counts: Counter[Way] = Counter()
+            counts: dict[Way, int] = defaultdict(int)
             for slot, count in enumerate(self._counts[pair].tolist()):
                 if count:
                     counts[self._path_way(paths, pair * paths.k + slot)] += count
             dpid = self.wiring.dpids[paths.src[pair]]
             for number in self._towards[int(paths.dst[pair])]:
                 entry = self.destinations[number].entry
-                old = self._bins.get((dpid, entry), [])
-                dealt = redealt(old * bins if len(old) == 1 else old, counts)
+                old = self._deals.get((dpid, entry), Deal())
+                dealt = (Deal(old.ways, bytes(bins)) if len(old.ways) == 1 else old).redealt(counts)
                 self._set_entry(dpid, entry, dealt, self._band(float(limit[pair])))
 
     def _take_paths(self, paths: PathSet) -> Bools:
@@ -201,7 +201,7 @@ class Compiler:
         for node in sources:
             ways = [[(label, port) for port in ports.get(dpids[node], ())] for label, ports in trees]
             bins = [ways[rank][b % len(ways[rank])] for b, rank in enumerate(chosen[node].tolist()) if ways[rank]]
-            self._set_entry(dpids[node], destination.entry, bins, None)
+            self._set_entry(dpids[node], destination.entry, Deal.of(bins), None)
 
     def _tree(
         self, routing: HopSplits, c: int, entering: Bools, destination: Destination, traffic_class: int, topology: int
@@ -227,11 +227,11 @@ class Compiler:
         self._routes = {("route", label): self._routes["route", label] for label in in_use}
         self._labels_dropped = False
 
-    def _set_entry(self, dpid: int, entry: int, bins: list[Way], limit: Band | None) -> None:
+    def _set_entry(self, dpid: int, entry: int, deal: Deal, limit: Band | None) -> None:
         name, key = ("entry", dpid, entry), (dpid, entry)
-        if name not in self._entries or self._bins[key] != bins or self._limits.get(key) != limit:
-            self._entries[name] = pipeline.entry_unit(dpid, entry, bins, limit, self.metered(dpid, entry))
-            self._bins[key] = bins
+        if name not in self._entries or self._deals[key] != deal or self._limits.get(key) != limit:
+            self._entries[name] = pipeline.entry_unit(dpid, entry, deal, limit, self.metered(dpid, entry))
+            self._deals[key] = deal
             self._limits.pop(key, None)
             if limit:
                 self._limits[key] = limit

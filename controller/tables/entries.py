@@ -25,9 +25,10 @@ def destinations(wiring: Wiring, by_prefix: bool, found: Survey) -> list[Destina
     listed += [(node, None) for node in sorted(set(range(len(wiring.dpids))) - {node for node, _ in listed})]
     stride = max(Counter(node for node, _ in listed).values())
     owners = {
-        (entry - 1) // stride: found.routes[bins[0][0]].egress
-        for (_, entry), bins in found.bins.items()
-        if bins and bins[0][0] in found.routes
+        (entry - 1) // stride: found.routes[label].egress
+        for (_, entry), deal in found.deals.items()
+        for label, _ in deal.ways
+        if label in found.routes
     }
     blocks = Numbers(0, 0xFFFF, {dpid: block for block, dpid in owners.items()}, owners)
     seen: Counter[int] = Counter()

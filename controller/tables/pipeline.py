@@ -1,10 +1,12 @@
 """The packet pipeline: the rules that each part of the forwarding state needs. docs/architecture.md draws it."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from ipaddress import IPv4Network
 from typing import Any
 
 from controller.packets import ARP, LLDP, PROBE_ADDRESS
+from controller.tables.bins import Deal
 from controller.tables.labels import IPV4, MPLS, TOPOLOGY_TABLES, VLAN, VLAN_PRESENT, Label, Route, topology_match
 from controller.tables.rules import (
     CONTROLLER,
@@ -114,27 +116,28 @@ def route_unit(label: Label, route: Route) -> Unit:
     return Unit(("route", label), tuple(rules), frozenset(links))
 
 
+@lru_cache(maxsize=16384)
 def launch(label: Label, port: int) -> Bucket:
     """Puts a packet on a route at its ingress."""
     return Bucket((*label.push, to_port(port)))
 
 
-def entry_unit(dpid: int, entry: int, bins: Sequence[tuple[Label, int]], limit: Band | None, metered: bool) -> Unit:
+def entry_unit(dpid: int, entry: int, deal: Deal, limit: Band | None, metered: bool) -> Unit:
     """Deals one entry's traffic over (label, first port) by hash bin. With no bins, it is dropped."""
-    ways = {way: launch(*way) for way in dict.fromkeys(bins)}
+    buckets = tuple(launch(*way) for way in deal.ways)
     rules: list[Rule] = [(dpid, Meter(counting_meter(entry)), _COUNTING)] if metered else []
     actions: tuple[Action, ...] = ()
-    if len(ways) == 1:  # hashing costs Open vSwitch a datapath flow for every bin
-        actions = ways[bins[0]].actions
-    elif ways:
-        rules.append((dpid, Group(ENTRY_GROUPS + entry), Buckets.of("select", map(ways.__getitem__, bins))))
+    if len(buckets) == 1:  # hashing costs Open vSwitch a datapath flow for every bin
+        actions = buckets[0].actions
+    elif buckets:
+        rules.append((dpid, Group(ENTRY_GROUPS + entry), Buckets("select", buckets, deal.order)))
         actions = (("group", ENTRY_GROUPS + entry),)
     meter = None
     if limit and metered:
         meter = policing_meter(entry)
         rules.append((dpid, Meter(meter), limit))
     rules.append((dpid, Flow.matching(SPLIT, 10, metadata=entry), Instructions(meter, actions)))
-    needs = [need for label, port in ways for need in (("route", label), ("link", (dpid, port)))]
+    needs = [need for label, port in deal.ways for need in (("route", label), ("link", (dpid, port)))]
     return Unit(("entry", dpid, entry), tuple(rules), frozenset(needs))
 
 

@@ -77,19 +77,24 @@ class Reconciler:
         return name in self._installed
 
     def want(self, units: Mapping[Hashable, Unit]) -> None:
-        installed = self._installed
+        """Units are told apart by identity, so an unchanged one costs next to nothing."""
         # A unit that is changed back while its change is under way must be checked again.
-        self._pending = {n: unit for n, unit in units.items() if installed.get(n) is not unit or n in self._pending}
+        settled = set(self._installed.values()).difference(map(self._installed.get, self._pending))
+        self._pending = {name: unit for name, unit in units.items() if unit not in settled}
         self._wanted = units
-        if gone := installed.keys() - units.keys():
-            self._installed = {name: unit for name, unit in installed.items() if name not in gone}
-        self._untidy |= bool(self._pending or gone)
+        for unit in set(self._installed.values()).difference(units.values()):
+            self._untidy = True
+            if unit.name not in units:
+                del self._installed[unit.name]
+        self._untidy |= bool(self._pending)
 
-    def connect(self, dpid: int, held: Tables) -> None:
-        self._switches[dpid] = _Switch(held)
+    def connect(self, dpid: int, held: Tables) -> int:
+        """Gives the number of rules that are not as the switch last confirmed them."""
+        before, self._switches[dpid] = self._switches.get(dpid, _Switch(held)), _Switch(held)
         self._installed = {n: u for n, u in self._installed.items() if all(rule[0] != dpid for rule in u.rules)}
         self.want(self._wanted)
         self._untidy = True
+        return len({key for key, _ in before.held.items() ^ held.items()} - {change.key for change in before.sent})
 
     def disconnect(self, dpid: int) -> None:
         if dpid in self._switches:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+T = TypeVar("T", bound=Hashable)
 
 IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
@@ -51,9 +53,7 @@ class Buckets(NamedTuple):
 
     @classmethod
     def of(cls, type: str, buckets: Iterable[Bucket]) -> Buckets:
-        numbers: dict[Bucket, int] = {}
-        order = bytes([numbers.setdefault(bucket, len(numbers)) for bucket in buckets])
-        return cls(type, tuple(numbers), order)
+        return cls(type, *numbered(buckets))
 
     def listed(self) -> list[Bucket]:
         return [self.distinct[number] for number in self.order]
@@ -92,6 +92,13 @@ class Change(NamedTuple):
     key: Key
     body: Body | None
     replaces: bool = False
+
+
+def numbered(items: Iterable[T]) -> tuple[tuple[T, ...], bytes]:
+    """The distinct items in the order of their first appearance, and each item's number among them."""
+    numbers: dict[T, int] = {}
+    order = bytes([numbers.setdefault(item, len(numbers)) for item in items])
+    return tuple(numbers), order
 
 
 def actions_in(body: Body) -> Iterator[Action]:

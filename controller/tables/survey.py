@@ -8,14 +8,13 @@ from ipaddress import IPv4Network
 import numpy as np
 
 from controller.tables import pipeline
+from controller.tables.bins import Deal
 from controller.tables.labels import FALLBACK, PATH, VLAN_PRESENT, Label, Route, label_in
 from controller.tables.rules import Band, Bucket, Buckets, Flow, Group, Instructions, Meter, Tables
 from schemes.routing import HopSplits, PathSplits, Routing
 from topologies.paths import PathSet
 from topologies.wiring import Wiring
 
-Way = tuple[Label, int]
-"""A route's label, and the port by which the ingress joins it."""
 
 
 @dataclass
@@ -28,7 +27,7 @@ class Survey:
     """For each VLAN, the port by which it leaves each switch after the first."""
     vlans: dict[tuple[int, int], tuple[int, int]] = field(default_factory=dict)
     """The (VLAN, first port) that protects each (dpid, port)."""
-    bins: dict[tuple[int, int], list[Way]] = field(default_factory=dict)
+    deals: dict[tuple[int, int], Deal] = field(default_factory=dict)
     limits: dict[tuple[int, int], Band] = field(default_factory=dict)
 
 
@@ -77,7 +76,7 @@ def _read_entry(found: Survey, entry: tuple[int, int], body: Instructions, table
             return
         ways[bucket] = label, dict(bucket.actions).get("group", 0) - pipeline.PORT_GROUPS
         found.label_numbers.add(label.number)
-    found.bins[entry] = [ways[bucket] for bucket in buckets]
+    found.deals[entry] = Deal.of(ways[bucket] for bucket in buckets)
     if isinstance(band := tables.get(Meter(body.meter or 0)), Band):
         found.limits[entry] = band
 
@@ -101,7 +100,7 @@ def routing_found(found: Survey, wiring: Wiring, template: Routing, scale: float
 
 
 def _hops_found(found: Survey, wiring: Wiring, template: HopSplits) -> HopSplits | None:
-    uses = Counter(label for bins in found.bins.values() for label in {label for label, _ in bins})
+    uses = Counter(label for deal in found.deals.values() for label, _ in deal.ways)
     next_hops, any_found = template.next_hops.copy(), False
     for label, _ in reversed(uses.most_common()):  # in the middle of an update, the version most in use wins
         route, number = found.routes.get(label), label.traffic_class
@@ -118,8 +117,8 @@ def _hops_found(found: Survey, wiring: Wiring, template: HopSplits) -> HopSplits
 
 def _paths_found(found: Survey, wiring: Wiring, template: PathSplits, scale: float) -> PathSplits | None:
     splits: dict[tuple[int, int], tuple[dict[tuple[int, ...], float], float]] = {}
-    for (dpid, entry), bins in found.bins.items():
-        traced = {_trace(wiring, dpid, port, found.routes.get(label)): n for (label, port), n in Counter(bins).items()}
+    for (dpid, entry), deal in found.deals.items():
+        traced = {_trace(wiring, dpid, port, found.routes.get(label)): n for (label, port), n in deal.counts().items()}
         traced.pop((), None)
         if traced and len({wiring.network.dst[path[-1]] for path in traced}) == 1:
             band = found.limits.get((dpid, entry))

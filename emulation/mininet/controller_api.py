@@ -49,7 +49,10 @@ class ControllerApi:
     """`network` gives the context in which the address can be reached. Without a `token`, the user's is looked up."""
 
     def __init__(
-        self, address: Address, token: str | None = None, network: Callable[[], AbstractContextManager[Any]] = nullcontext
+        self,
+        address: Address,
+        token: str | None = None,
+        network: Callable[[], AbstractContextManager[Any]] = nullcontext,
     ) -> None:
         self.address, self._token, self._network = address, token, network
 
@@ -68,7 +71,9 @@ class ControllerApi:
             with suppress(OSError, ValueError):
                 written = [file for file in files if file.is_file() and not file.is_symlink()]
                 return max(written, key=lambda file: file.stat().st_mtime).read_text()
-        raise InputError("The controller's token was not found. Set TIGHTROPE_TOKEN to the same secret for both commands.")
+        raise InputError(
+            "The controller's token was not found. Set TIGHTROPE_TOKEN to the same secret for both commands."
+        )
 
     def _request(self, method: str, route: str, body: str | None, headers: dict[str, str], timeout: float) -> Any:
         host, port = self.address.host, self.address.api_port
@@ -94,7 +99,9 @@ class ControllerApi:
 def network_file(run: Run, plan: Plan) -> dict[str, Any]:
     """What the controller is told. With no wiring given, it assumes the standard one."""
     prefixes = run.forecast.prefixes if run.scheme.by_prefix else None
-    by_prefix = {} if prefixes is None else {"prefix_egress": prefixes.egress.tolist(), "prefix_share": prefixes.share.tolist()}
+    by_prefix = (
+        {} if prefixes is None else {"prefix_egress": prefixes.egress.tolist(), "prefix_share": prefixes.share.tolist()}
+    )
     return {
         "controller_format": 1,
         "network": run.network.to_dict(),

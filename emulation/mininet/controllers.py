@@ -40,6 +40,7 @@ class OwnController:
             command = [sys.executable, "-m", "controller.manager", "controller.scheme_app"]
             command += [f"--scheme={self._scheme}", f"--network={self._file}", f"--ofp-tcp-listen-port={_INSIDE.port}"]
             self._process = sandbox.spawn(command, "controller.log", env=os.environ | {"TIGHTROPE_TOKEN": self._token})
+            sandbox.favour(self._process.pid)
         elif not alive and self._process:
             self._process.kill()
             self._process.wait()

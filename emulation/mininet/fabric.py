@@ -87,7 +87,9 @@ class Fabric:
         self._shape(np.flatnonzero((now.silent != before.silent) | (now.line_rate != before.line_rate)).tolist(), now)
         # Removing a switch's controller would empty its tables, so a cut points it at a closed port.
         changed = np.flatnonzero(now.control_cut != before.control_cut).tolist()
-        self._set_controller({node: "tcp:127.0.0.1:1" if now.control_cut[node] else self._controller for node in changed})
+        self._set_controller(
+            {node: "tcp:127.0.0.1:1" if now.control_cut[node] else self._controller for node in changed}
+        )
 
     def counters(self) -> Counters:
         lines = (line.split(":") for line in Path("/proc/self/net/dev").read_text().splitlines()[2:])

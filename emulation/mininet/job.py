@@ -59,4 +59,6 @@ class Finished(NamedTuple):
 
 def refuse_killing_users_controller(changes: Sequence[Change], controller: Address | None) -> None:
     if controller and any(change.kind.startswith("controller_") for change in changes):
-        raise InputError("The emulator kills and starts only its own controller. Leave out --controller, or that event.")
+        raise InputError(
+            "The emulator kills and starts only its own controller. Leave out --controller, or that event."
+        )

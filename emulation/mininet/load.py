@@ -28,7 +28,9 @@ class Load:
         self._clients: dict[tuple[int, int], tuple[float, subprocess.Popen[bytes]]] = {}
         network, prefixes = run.network, plan.wiring.prefixes
         self._egress = np.array([prefix.node for prefix in prefixes] or range(network.n_nodes))
-        self._addresses = [str(p.subnet[1]) for p in prefixes] or [host_address(node) for node in range(network.n_nodes)]
+        self._addresses = [str(p.subnet[1]) for p in prefixes] or [
+            host_address(node) for node in range(network.n_nodes)
+        ]
         builtin = (run.problem.matrix(np.ones(len(run.problem.src))) > 0) & ~plan.iperf
         self._sources, self._columns = np.nonzero(builtin[:, self._egress])
         streams = [
@@ -115,7 +117,10 @@ class Load:
     def _await_servers(self) -> None:
         table, deadline = "tcp" if self._plan.tcp else "udp", time.monotonic() + 30
         for server in self._servers:
-            while server.poll() is None and f":{_IPERF_PORT:04X} " not in Path(f"/proc/{server.pid}/net/{table}").read_text():
+            while (
+                server.poll() is None
+                and f":{_IPERF_PORT:04X} " not in Path(f"/proc/{server.pid}/net/{table}").read_text()
+            ):
                 if time.monotonic() > deadline:
                     raise RunError("An iperf server did not start listening.")
                 time.sleep(0.02)
@@ -123,7 +128,8 @@ class Load:
                 raise RunError(f"An iperf server stopped: {sandbox.last_words('iperf.log')}")
 
     def _start_client(self, src: int, dst: int, mbps: float) -> subprocess.Popen[bytes]:
-        command = ["iperf", "--client", host_address(dst), "--time", str(_FOR_EVER_S)]
+        # iperf makes up for late packets only as far back as half its reporting interval.
+        command = ["iperf", "--client", host_address(dst), "--time", str(_FOR_EVER_S), "--interval", "60"]
         if self._plan.tcp:
             # A connection stays on one path, so a pair needs many to be split finely.
             matrix = self._run.forecast.matrix

@@ -123,7 +123,13 @@ class Canaries:
         if now > watch.failure_at:
             open_gaps = [now - self._last_seen.get(flow, now) for flow in watch.canaries or ()]
             longest = round(1000 * max([watch.longest_s, *open_gaps]), 1)
-            self._orders.send(watch.label | {"duration_ms": longest, "flows_on_failed_links": len(set(watch.crossing) & set(watch.canaries or ()))})
+            self._orders.send(
+                watch.label
+                | {
+                    "duration_ms": longest,
+                    "flows_on_failed_links": len(set(watch.crossing) & set(watch.canaries or ())),
+                }
+            )
 
     def _close_taps(self, watch: Watch) -> None:
         for tap in self._taps.pop(id(watch), ()):

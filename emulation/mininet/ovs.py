@@ -35,7 +35,9 @@ class OpenVswitch:
         sandbox.run("ovsdb-tool", "create", database)
         sandbox.spawn(["ovsdb-server", database, f"--remote=punix:{sandbox.SCRATCH}/db.sock"], "ovs.log")
         tuning = [f"other_config:{key}={value}" for key, value in _TUNING.items()]
-        sandbox.run("ovs-vsctl", "--retry", "--timeout=30", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", *tuning)
+        sandbox.run(
+            "ovs-vsctl", "--retry", "--timeout=30", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", *tuning
+        )
         self._daemon = sandbox.spawn(["ovs-vswitchd", "--pidfile", "-vconsole:warn"], "ovs.log")
         self._sockets: list[socket.socket] = []
 

@@ -113,7 +113,9 @@ class Player:
         forking = multiprocessing.get_context("fork")
         ours, theirs = forking.Pipe()
         namespaces = [self.fabric.namespace(node) for node in range(self._run.network.n_nodes)]
-        forking.Process(target=outages.watch_forever, args=(namespaces, self._run.scenario.seed, theirs), daemon=True).start()
+        forking.Process(
+            target=outages.watch_forever, args=(namespaces, self._run.scenario.seed, theirs), daemon=True
+        ).start()
         return ours
 
     def _await_controller(self) -> None:
@@ -154,7 +156,9 @@ class Player:
             after = change.apply(before)
             if change.kind in FAILURES and not entry.watched:
                 entry.watched = True
-                later = (e.change.at for e in self._schedule[position:] if e.change.kind == _RESTORED_BY.get(change.kind))
+                later = (
+                    e.change.at for e in self._schedule[position:] if e.change.kind == _RESTORED_BY.get(change.kind)
+                )
                 self._canaries.send(self._watch(change, before, after, next(later, -math.inf) + _AFTER_RESTORING_S))
             before = after
 

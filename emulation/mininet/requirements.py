@@ -39,15 +39,23 @@ def checks() -> Iterator[Check]:
     yield Check("Linux", sys.platform == "linux", "use the Vagrantfile, or `tightrope simulate`, which runs anywhere")
     for package, programs in _PROGRAMS.items():
         present = all(shutil.which(program, path=search_path()) for program in programs)
-        yield Check(f"{package} ({', '.join(programs)})", present, f"run scripts/setup.sh, or apt-get install {package}")
+        yield Check(
+            f"{package} ({', '.join(programs)})", present, f"run scripts/setup.sh, or apt-get install {package}"
+        )
     yield Check("Mininet's Python package", importlib.util.find_spec("mininet") is not None, "pip install mininet")
     root = hasattr(os, "geteuid") and os.geteuid() == 0
     yield Check("root", root, "run the command with sudo, as in `sudo .venv/bin/tightrope emulate`")
     if root:
         privileged = "in a container, start it with --privileged"
         yield Check("/dev/net/tun", Path("/dev/net/tun").exists(), f"modprobe tun; {privileged}")
-        yield Check("namespaces and veth", works_in_namespace("ip link add name near type veth peer name far"), privileged)
-        yield Check("the TBF shaper", works_in_namespace("tc qdisc add dev lo root tbf rate 1mbit burst 9k limit 9k"), "modprobe sch_tbf")
+        yield Check(
+            "namespaces and veth", works_in_namespace("ip link add name near type veth peer name far"), privileged
+        )
+        yield Check(
+            "the TBF shaper",
+            works_in_namespace("tc qdisc add dev lo root tbf rate 1mbit burst 9k limit 9k"),
+            "modprobe sch_tbf",
+        )
 
 
 def works_in_namespace(command: str) -> bool:

@@ -53,6 +53,12 @@ def take_priority() -> None:
             Path("/proc/self/autogroup").write_text(str(_PRIORITY))
 
 
+def favour(pid: int) -> None:
+    """Put a light process before the switches' daemon, which never sleeps under load."""
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, 2 * _PRIORITY)
+
+
 @contextmanager
 def inside(namespace: int | str) -> Iterator[None]:
     """Move this thread into a network namespace, given as an open file or a path. Sockets made there stay there."""

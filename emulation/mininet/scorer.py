@@ -58,7 +58,9 @@ class Scorer:
                 f"Close other programs, or lower --packet-rate from {plan.packet_rate:.0f}."
             )
         if self._run.last_event_at >= plan.duration_s:
-            recorder.warn(f"The run ended before its event at {self._run.last_event_at:g} s. Give it a longer --duration.")
+            recorder.warn(
+                f"The run ended before its event at {self._run.last_event_at:g} s. Give it a longer --duration."
+            )
         for warning in status.get("warnings", ()):
             recorder.warn(warning)
         emulator = self._facts | {

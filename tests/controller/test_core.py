@@ -162,7 +162,14 @@ def test_each_prefix_follows_its_own_next_hops():
 def test_hop_splits_stay_even_over_long_paths_though_every_switch_hashes_alike():
     side = 5
     cells = list(itertools.product(range(side), repeat=2))
-    grid = network_of([(f"{x}{y}", f"{x + dx}{y + dy}") for x, y in cells for dx, dy in ((1, 0), (0, 1)) if max(x + dx, y + dy) < side])
+    grid = network_of(
+        [
+            (f"{x}{y}", f"{x + dx}{y + dy}")
+            for x, y in cells
+            for dx, dy in ((1, 0), (0, 1))
+            if max(x + dx, y + dy) < side
+        ]
+    )
     model = ModelNetwork(grid, InvCap)
     model.run(0.5)
     src, dst = grid.node("00"), grid.node("44")
@@ -218,7 +225,11 @@ def test_beacons_that_hosts_forge_or_pass_on_make_no_link():
     assert model.controller.journal.tally["bad_packets"] == 2
 
 
-@given(st.lists(st.tuples(st.sampled_from([b"", b"\x08\x00", b"\x08\x06\0\1\x08\0\6\4", b"\x88\xcc"]), st.binary()), max_size=8))
+@given(
+    st.lists(
+        st.tuples(st.sampled_from([b"", b"\x08\x00", b"\x08\x06\0\1\x08\0\6\4", b"\x88\xcc"]), st.binary()), max_size=8
+    )
+)
 def test_malformed_packets_change_no_link(frames):
     model = ModelNetwork(network_of(["ab"]), InvCap, discover=True)
     model.run(1.2)

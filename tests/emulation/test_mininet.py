@@ -70,7 +70,11 @@ def test_each_scheme_survives_a_link_failure_and_matches_the_fluid_model(tmp_pat
     assert outage["flows_on_failed_links"] > 0 and outage["duration_ms"] < 1000
     assert summary["delivered_fraction"] > 0.97
     assert error_from_model(summary) < 0.1
-    assert summary["controller"]["counters"]["openflow_errors"] == summary["controller"]["counters"]["scheme_failures"] == 0
+    assert (
+        summary["controller"]["counters"]["openflow_errors"]
+        == summary["controller"]["counters"]["scheme_failures"]
+        == 0
+    )
 
 
 def ports_taken(emulation, flows=1000):
@@ -123,17 +127,28 @@ def test_texcp_carries_more_tcp_than_a_full_shortest_path_can(tmp_path):
 
 @pytest.mark.parametrize("scheme", ["date", "texcp"])
 def test_overload_is_dropped_at_the_edge_by_meters(tmp_path, scheme):
-    write(tmp_path, net_csv=HEADER + "a,b,100,1\nc,b,100,1\nb,z,100,1\n", demands_csv="src,dst,rate_mbps\na,z,70\nc,z,70\n")
-    lost = emulate(tmp_path, "-t", "net.csv", "-d", "demands.csv", "-s", scheme, "--duration", 25, "--interval", 0.5)["lost_fraction"]
+    write(
+        tmp_path,
+        net_csv=HEADER + "a,b,100,1\nc,b,100,1\nb,z,100,1\n",
+        demands_csv="src,dst,rate_mbps\na,z,70\nc,z,70\n",
+    )
+    lost = emulate(tmp_path, "-t", "net.csv", "-d", "demands.csv", "-s", scheme, "--duration", 25, "--interval", 0.5)[
+        "lost_fraction"
+    ]
     assert 0.22 < lost["policed"] < 0.45 and lost["congestion"] < 0.05
 
 
 def test_any_name_is_safe_and_the_prompt_pings_between_all_hosts(tmp_path):
     names = ["<script>", "=1+1", "a; touch x", "$(touch y)"]
-    write(tmp_path, net_csv=HEADER + "".join(f"{a},{b},100,1\n" for a, b in zip(names, names[1:] + names[:1], strict=True)))
+    write(
+        tmp_path,
+        net_csv=HEADER + "".join(f"{a},{b},100,1\n" for a, b in zip(names, names[1:] + names[:1], strict=True)),
+    )
     write(tmp_path, demands_csv="src,dst,rate_mbps\n<script>,a; touch x,50\n")
     command = [BIN / "tightrope", "emulate", "-t", "net.csv", "-d", "demands.csv", "--cli", "--out", "run", *GENTLE]
-    result = subprocess.run(command, input="pingall\nsh sleep 6\nexit\n", capture_output=True, text=True, cwd=tmp_path, timeout=120)
+    result = subprocess.run(
+        command, input="pingall\nsh sleep 6\nexit\n", capture_output=True, text=True, cwd=tmp_path, timeout=120
+    )
     assert result.returncode == 0 and "0% dropped (12/12 received)" in result.stderr, result.stderr
     assert not {"x", "y"} & {file.name for file in tmp_path.rglob("*")}
     assert ",'=1+1," in (tmp_path / "run/links.csv").read_text()

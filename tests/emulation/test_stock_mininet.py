@@ -13,7 +13,9 @@ pytestmark = pytest.mark.emulation
 def stock_mn(commands, *arguments):
     command = sandbox.sandboxed([sys.executable, "-m", "tests.stock_mininet", *arguments])
     script = "".join(f"{line}\n" for line in (*commands, "exit"))
-    result = subprocess.run(command, input=script, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, cwd=ROOT, timeout=240)
+    result = subprocess.run(
+        command, input=script, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, cwd=ROOT, timeout=240
+    )
     assert result.returncode == 0, result.stdout
     return result.stdout
 

@@ -23,7 +23,9 @@ def emulate(
     prune: options.Prune = False,
     seed: options.Seed = None,
     settings: options.Settings = None,
-    duration: Annotated[float | None, typer.Option(help="Seconds of load. Default: 60, or what the events need.")] = None,
+    duration: Annotated[
+        float | None, typer.Option(help="Seconds of load. Default: 60, or what the events need.")
+    ] = None,
     load: Annotated[str | None, typer.Option(help="auto, iperf-udp, iperf-tcp or builtin. Default: auto.")] = None,
     controller: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Use this running controller, and start none.")

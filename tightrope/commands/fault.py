@@ -59,7 +59,9 @@ def _on_group(kind: str) -> Callable[..., None]:
     ) -> None:
         if len(group) > 1 and len(group) % 2:
             raise InputError("Give the name of one of the scenario's risk_groups, or both ends of each link.")
-        _inject(pid, duration, **{kind: group[0] if len(group) == 1 else list(zip(group[::2], group[1::2], strict=True))})
+        _inject(
+            pid, duration, **{kind: group[0] if len(group) == 1 else list(zip(group[::2], group[1::2], strict=True))}
+        )
 
     return command
 
@@ -106,7 +108,9 @@ def surge(src: Node, dst: Node, factor: Factor, duration: Duration = None, pid: 
 
 
 @app.command()
-def flash_crowd(node: Node, factor: Factor, direction: str = "from", duration: Duration = None, pid: Pid = None) -> None:
+def flash_crowd(
+    node: Node, factor: Factor, direction: str = "from", duration: Duration = None, pid: Pid = None
+) -> None:
     """Set all traffic from, or to, a node to FACTOR times its demand."""
     _inject(pid, duration, flash_crowd={"node": node, "factor": factor, "direction": direction})
 
@@ -127,7 +131,9 @@ def random(
     count: int = 5,
     every: float = 10.0,
     repair_after: float = 5.0,
-    kind: Annotated[list[str] | None, typer.Option(help="Such as link_down (the default) or black_hole. Repeatable.")] = None,
+    kind: Annotated[
+        list[str] | None, typer.Option(help="Such as link_down (the default) or black_hole. Repeatable.")
+    ] = None,
     seed: int | None = None,
     pid: Pid = None,
 ) -> None:

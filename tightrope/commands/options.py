@@ -11,7 +11,9 @@ from schemes.registry import SCHEMES, parse_settings
 
 Topology = Annotated[
     str | None,
-    typer.Option("--topology", "-t", help="A file, or a name such as ebone or zoo:Geant2012@capacity=10G. Default: abilene."),
+    typer.Option(
+        "--topology", "-t", help="A file, or a name such as ebone or zoo:Geant2012@capacity=10G. Default: abilene."
+    ),
 ]
 DemandsFile = Annotated[
     str | None, typer.Option("--demands", "-d", help="A demands file, or gravity (the default), bimodal or hot-spot.")
@@ -38,7 +40,9 @@ Force = Annotated[bool, typer.Option("--force", help="Write over what --out alre
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output, and nothing else.")]
 
 
-def scenario_from(file: Path | None, settings: list[str] | None = None, prune: bool = False, **options: Any) -> Scenario:
+def scenario_from(
+    file: Path | None, settings: list[str] | None = None, prune: bool = False, **options: Any
+) -> Scenario:
     """The scenario file, if there is one, with the command line's options over it."""
     base = load_scenario(file) if file else Scenario()
     return base.overridden(options | {"set": parse_settings(settings or []), "prune": prune or None})

@@ -47,7 +47,9 @@ def conclude(record: Record, out: Path | None, as_json: bool) -> None:
     if as_json:
         print_json(summary)
     else:
-        print_table(["", ""], _headlines(summary), f"{summary['scheme']} on {summary['topology']} ({summary['backend']})")
+        print_table(
+            ["", ""], _headlines(summary), f"{summary['scheme']} on {summary['topology']} ({summary['backend']})"
+        )
     if summary["interrupted"]:
         say(f"Interrupted: the figures cover the first {summary['duration_s']:g} s.")
         raise typer.Exit(INTERRUPTED)

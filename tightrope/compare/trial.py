@@ -8,14 +8,13 @@ from importlib.metadata import version
 
 from emulation.fluid.simulator import simulate
 from emulation.record import Record
+from emulation.recorder import OPTIMUM_CHANGED
 from tightrope.compare.cases import Case
 from tightrope.compare.contenders import Contender
 from tightrope.compare.scoring import Row, score_record
 from topologies.errors import TightropeError
 
 VERSION = version("tightrope-te")
-# It is true of any time series, whose matrices are therefore scored one by one.
-_MOVING_OPTIMUM = "The optimum changed"
 
 
 @dataclass(frozen=True)
@@ -60,9 +59,9 @@ class Trial:
             {"scheme": self.contender.label, "topology": case.topology, "matrix": matrix, **about, **score}
             for matrix, score in zip(case.matrices, scores, strict=True)
         ]
-        replayed = len(rows) > 1
+        replayed = len(rows) > 1  # a time series' matrices are scored one by one, so its optimum may change
         return Outcome(
-            rows, [w for w in record.summary["warnings"] if not (replayed and w.startswith(_MOVING_OPTIMUM))]
+            rows, [w for w in record.summary["warnings"] if not (replayed and w == OPTIMUM_CHANGED)]
         )
 
     def _record(self) -> Record:
