@@ -90,25 +90,37 @@ def _match_bytes(match: tuple[tuple[str, Any], ...]) -> bytes:
 def _instruction_bytes(body: Instructions) -> bytes:
     steps = []
     if body.meter is not None:
-        steps.append(parser.OFPInstructionMeter(body.meter))
+        steps.append(_joined([parser.OFPInstructionMeter(body.meter)]))
     if body.actions:
-        steps.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, list(map(_action, body.actions))))
+        actions = _action_bytes(body.actions)
+        length = ofp.OFP_INSTRUCTION_ACTIONS_SIZE + len(actions)
+        steps.append(struct.pack(ofp.OFP_INSTRUCTION_ACTIONS_PACK_STR, ofp.OFPIT_APPLY_ACTIONS, length) + actions)
     if body.metadata is not None:
-        steps.append(parser.OFPInstructionWriteMetadata(body.metadata, _ALL_BITS))
+        steps.append(_joined([parser.OFPInstructionWriteMetadata(body.metadata, _ALL_BITS)]))
     if body.goto is not None:
-        steps.append(parser.OFPInstructionGotoTable(body.goto))
-    return _joined(steps)
+        steps.append(_joined([parser.OFPInstructionGotoTable(body.goto)]))
+    return b"".join(steps)
 
 
 @lru_cache(maxsize=16384)
 def _bucket_bytes(bucket: Bucket, weighted: bool) -> bytes:
     watched = ofp.OFPP_ANY if bucket.watch_port is None else bucket.watch_port
-    return _joined([parser.OFPBucket(int(weighted), watched, ofp.OFPG_ANY, list(map(_action, bucket.actions)))])
+    actions = _action_bytes(bucket.actions)
+    return (
+        struct.pack(ofp.OFP_BUCKET_PACK_STR, ofp.OFP_BUCKET_SIZE + len(actions), weighted, watched, ofp.OFPG_ANY)
+        + actions
+    )
+
+
+def _action_bytes(actions: tuple[Action, ...]) -> bytes:
+    return b"".join(map(_one_action_bytes, actions))
 
 
 @lru_cache(maxsize=4096)
-def _action_bytes(actions: tuple[Action, ...]) -> bytes:
-    return _joined(map(_action, actions))
+def _one_action_bytes(action: Action) -> bytes:
+    if action[0] == "mpls_label":  # an update meets hundreds of new ones, and the framework is slow with fields
+        return _SET_LABEL[:8] + action[1].to_bytes(4, "big") + _SET_LABEL[12:]
+    return _joined([_action(action)])
 
 
 def _joined(parts: Iterable[Any]) -> bytes:
@@ -126,6 +138,9 @@ def _action(action: Action) -> Any:
     if name in _ACTIONS:
         return _ACTIONS[name][0](*([] if value is None else [value]))
     return parser.OFPActionSetField(**{name: value})
+
+
+_SET_LABEL = _joined([_action(("mpls_label", 0))])
 
 
 def decode_actions(actions: Iterable[Any]) -> tuple[Action, ...]:

@@ -21,6 +21,8 @@ _DEMAND_MEMORY = 3  # reports
 _STEP = 1.25
 _REVIVAL = 0.1  # ε, as a part of the best path's advantage
 _CLEARLY_WORSE = 0.1  # a path this much fuller than the mean is pruned up to the full σ
+_NOTICEABLE = 0.01  # of the thinnest link's load
+_MOST_SAVED_UP = 0.25
 _TREND_MEMORY = 5  # rounds
 _SURPRISE = 4  # a step this many times the usual size means that the traffic changed
 
@@ -60,11 +62,12 @@ class TeXCP(PathScheme):
         self.paths_replaced(self.usable)
 
     def routing(self) -> PathSplits:
-        return self._allowed.applied_to(self.shares, self._demand)
+        return self._allowed.applied_to(self._in_force, self._demand)
 
     def paths_replaced(self, changed: Bools) -> None:
         self._allowed.paths_replaced(self.paths, changed)
         self._reports.clear()
+        self._in_force = self.shares
         self._bias = 1 + self.parameters.hop_bias * self.paths.hops
         self._unusable = np.where(self.usable, 0, np.inf)
         self._trend = np.zeros(self.paths.shape)
@@ -77,10 +80,11 @@ class TeXCP(PathScheme):
         self._reports.append(self._link_utilization)
         self._demand += (seen.pair_rate - self._demand) / min(self._reports_seen + 1, _DEMAND_MEMORY)
         self._reports_seen += 1
-        changed = self.parameters.limit and self._allowed.update(seen, self.shares, self._demand)
+        changed = self.parameters.limit and self._allowed.update(seen, self._in_force, self._demand)
         if self._reports_seen % self.reports_per_round == 0:
             balance = self._balance_as_published if self.parameters.rule == "paper" else self._balance
             self.shares = balance()
+            self._in_force = self._worth_installing()
             self._reports.clear()
             changed = True
         return self.routing() if changed else None
@@ -126,6 +130,16 @@ class TeXCP(PathScheme):
         self._trend += news[:, None] * (change - self._trend)
         self._energy += news * (energy - self._energy)
         return (_row_dot(self._trend, self._trend) / np.maximum(self._energy, 1e-30)) ** 1.5
+
+    def _worth_installing(self) -> Floats:
+        """On switches every change costs a message, so an agent saves up its steps until a link would notice them."""
+        if self.problem.bins is None or self.parameters.rule == "paper":
+            return self.shares
+        utilization = _row_dot(self.shares, self.paths.max_along(np.mean(self._reports, axis=0)))
+        noticeable = _NOTICEABLE * self.network.capacity.min() * utilization
+        least = np.minimum(noticeable / np.maximum(self._demand, 1e-12), _MOST_SAVED_UP)
+        due = (abs(self.shares - self._in_force) >= least[:, None]).any(axis=1)
+        return np.where(due[:, None], self.shares, self._in_force)
 
     def _pruned(self, x: Floats, doomed: Bools) -> Floats:
         doomed[np.arange(len(x)), x.argmax(axis=1)] = False

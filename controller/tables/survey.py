@@ -16,7 +16,6 @@ from topologies.paths import PathSet
 from topologies.wiring import Wiring
 
 
-
 @dataclass
 class Survey:
     """What was found. Entries go by (ingress dpid, entry number)."""

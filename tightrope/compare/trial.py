@@ -60,9 +60,7 @@ class Trial:
             for matrix, score in zip(case.matrices, scores, strict=True)
         ]
         replayed = len(rows) > 1  # a time series' matrices are scored one by one, so its optimum may change
-        return Outcome(
-            rows, [w for w in record.summary["warnings"] if not (replayed and w == OPTIMUM_CHANGED)]
-        )
+        return Outcome(rows, [w for w in record.summary["warnings"] if not (replayed and w == OPTIMUM_CHANGED)])
 
     def _record(self) -> Record:
         run = self.case.run_for(self.contender)
