@@ -1,4 +1,4 @@
-"""The routes of the controller's HTTP API. They run on the server's threads, and reach the controller through `call`."""
+"""The routes of the controller's HTTP API. They run on the server's threads, not the event thread."""
 
 import time
 from collections.abc import Callable, Mapping

@@ -57,7 +57,7 @@ class Planner:
             self.routing, self.probes = repaired(self.routing, link_up), None
 
     def collect(self) -> bool:
-        """Take the result of background work, if it has finished. Raises `TightropeError` if the scheme cannot start."""
+        """Take the result of finished background work. Raises `TightropeError` if the scheme cannot start."""
         if self._job is None or not self._job.done():
             return False
         job, self._job = self._job, None

@@ -27,7 +27,7 @@ Response = tuple[HTTPStatus, str, bytes]
 
 
 class Server(ThreadingHTTPServer):
-    """Anyone who can reach it may read. A change needs the token, which only this user can read and no page can send."""
+    """Anyone who can reach it may read. A change needs the token, which only this user can read."""
 
     def __init__(self, api: Api, host: str, port: int) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -106,7 +106,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _host_is_ours(self) -> bool:
         """A web page can point its own name at loopback, so a server on loopback answers to no other name."""
-        if not ipaddress.ip_address(self.server.server_address[0]).is_loopback:
+        if not ipaddress.ip_address(str(self.server.server_address[0])).is_loopback:
             return True
         try:
             name = urlsplit("//" + self.headers.get("Host", "localhost")).hostname or ""

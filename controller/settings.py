@@ -103,7 +103,7 @@ def parse_network_file(data: Any, defaults: Settings, folder: Path | None = None
         error = errors.errors()[0]
         raise InputError(f"{'.'.join(map(str, error['loc'])) or 'the file'}: {error['msg']}.") from None
     network = _network(file.network, folder)
-    forecast = file.forecast and _forecast(file.forecast, network)
+    forecast = _forecast(file.forecast, network) if file.forecast else None
     if file.wiring:
         wiring = _wiring(file.wiring, network)
     else:

@@ -74,7 +74,7 @@ class Switch:
 
     def read_tables(self, done: Callable[[Tables], None]) -> None:
         tables: Tables = {}
-        readers = {
+        readers: dict[bytes, Any] = {
             wire.ASK_METERS: wire.decode_meter,
             wire.ASK_GROUPS: wire.decode_group,
             wire.ask_flows(): wire.decode_flow,

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -38,6 +39,8 @@ def write_record(record: Record, folder: str | Path, overwrite: bool = False) ->
     _write_json(folder / "network.json", network.to_dict())
     save_demand_series(record.demands, network, folder / "demands.csv")
     resolved = {"topology": "network.json", "demands": "demands.csv", "prune": False, "utilization": None}
+    if ".py:" in (scheme := record.scenario.scheme or ""):
+        resolved["scheme"] = os.path.abspath(scheme)
     (folder / "scenario.yaml").write_text(dump_scenario(record.scenario.model_copy(update=resolved)), "utf-8")
     _write_csv(folder / "timeseries.csv", record.series, np.column_stack(list(record.series.values())).tolist())
     _write_csv(

@@ -102,7 +102,7 @@ class Recorder:
         return slice(len(self.rows) - max(1, round(len(self.rows) / 4)), None)
 
     def lost_fraction(self, windows: slice) -> dict[str, float]:
-        """By cause. Traffic that only arrived a window late was not lost, so the causes are cut down to the net loss."""
+        """By cause. Traffic that only arrived a window late was not lost, so causes are cut down to the net loss."""
         rows = self.rows[windows]
         offered, delivered = (sum(row[column] for row in rows) for column in ("offered_mbps", "delivered_mbps"))
         lost = {cause: sum(row[f"lost_{cause}_mbps"] for row in rows) for cause in LOSS_CAUSES}
@@ -171,7 +171,7 @@ class Recorder:
             self.warn("The demands exceed the network's capacity, so read the delivered fraction, not the ratio.")
         if np.ptp(series["optimal_utilization"][self.last_quarter]) > 1e-3 * self._optimum:
             self.warn(OPTIMUM_CHANGED)
-        for link in np.flatnonzero(network.bridges & final.working):
+        for link in np.flatnonzero(network.bridges & final.working).tolist():
             if self._loads[-1][link] < 0.8 * min(self._optimum, 1) * final.capacity[link]:
                 continue
             stranded = ~network.reachable(final.working & (np.arange(network.n_links) != link)) & final.connected

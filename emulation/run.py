@@ -45,7 +45,7 @@ class Run:
     @cached_property
     def problem(self) -> Problem:
         """What the scheme is told. A backend replaces the figures that it sets itself."""
-        src, dst = np.nonzero(sum(demands.matrix for demands in self.series))
+        src, dst = np.nonzero(np.sum([demands.matrix for demands in self.series], axis=0))
         prefixes = self.series[0].prefixes if self.scheme.by_prefix else None
         return Problem(
             self.network,

@@ -51,7 +51,7 @@ class Scenario(Strict):
         given = {key: value for key, value in options.items() if value is not None}
         merged = self.model_dump(exclude_unset=True) | given | {"set": self.set | dict(given.get("set", {}))}
         try:
-            return Scenario(**merged)
+            return Scenario.model_validate(merged)
         except ValidationError as errors:
             error = errors.errors()[0]
             option = "--" + str(error["loc"][0]).replace("_", "-")

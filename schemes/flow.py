@@ -67,7 +67,8 @@ def _carry_on_paths(routing: PathSplits, matrix: Floats, capacity: Floats, backg
     wanted = matrix[paths.src, paths.dst]
     admitted = wanted if routing.limit is None else np.minimum(wanted, routing.limit)
     rate = routing.shares * admitted[:, None]
-    offered, passing = paths.link_sums(rate) + background, np.ones(len(capacity))
+    offered: Floats = paths.link_sums(rate) + background
+    passing: Floats = np.ones(len(capacity))
     arriving = rate
     if (offered > capacity).any():
         rows = np.flatnonzero(rate)

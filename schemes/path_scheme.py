@@ -10,7 +10,7 @@ from pydantic import Field
 from schemes.base import Parameters, Problem, Scheme
 from schemes.repair import surviving_shares
 from schemes.routing import PathSplits, Routing
-from topologies.arrays import Bools, Floats
+from topologies.arrays import Bools, Floats, Ints
 from topologies.candidates import PathChoice, candidate_paths
 from topologies.paths import PathSet
 
@@ -91,7 +91,7 @@ def _making_room_for(found: PathSplits, paths: PathSet) -> PathSet:
     return paths.with_paths((rows + 1) * paths.k - 1 - from_end, found.paths, rows * found.paths.k + found_slots)
 
 
-def _same_paths(ours: Any, theirs: Any) -> Bools:
+def _same_paths(ours: Ints, theirs: Ints) -> Any:
     return ours[:, :, None] == theirs[:, None, :]
 
 

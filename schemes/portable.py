@@ -30,7 +30,7 @@ def routing_to_dict(routing: Routing) -> dict[str, Any]:
         "shares": routing.shares.ravel()[used].tolist(),
         "hops": np.diff(offsets).tolist(),
         "links": links.tolist(),
-        "limit": None if routing.limit is None else np.where(np.isfinite(routing.limit), routing.limit, None).tolist(),
+        "limit": None if routing.limit is None else [r if r < np.inf else None for r in routing.limit.tolist()],
     }
 
 

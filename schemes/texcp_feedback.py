@@ -17,7 +17,7 @@ _LEAST_DELAY_MS = 0.1
 
 
 class AllowedRates:
-    """g_sp for every path. It is infinite until a link on the path overflows, so an uncongested network costs nothing."""
+    """g_sp for every path. It is infinite until one of its links overflows, so a calm network costs nothing."""
 
     def __init__(self, paths: PathSet, alpha: float, beta: float, gamma: float) -> None:
         self._alpha, self._beta, self._gamma = alpha, beta, gamma
@@ -65,11 +65,11 @@ class AllowedRates:
         return True
 
     def applied_to(self, shares: Floats, demand: Floats) -> PathSplits:
-        """Each path sends min(g_sp, x_sp R_s). One limit for the pair, with shares in that proportion, does the same."""
+        """Each path sends min(g_sp, x_sp R_s). One limit a pair, with shares in that proportion, does the same."""
         if not self.binding:
             return PathSplits(self._paths, shares)
         wanted = shares * demand[:, None]
         sending = np.minimum(self._rate, wanted)
-        held = (sending < wanted).any(axis=1)
+        held = np.asarray((sending < wanted).any(axis=1))
         limit = np.where(held, sending.sum(axis=1), np.inf)
         return PathSplits(self._paths, np.where(held[:, None], normalized(sending), shares), limit)

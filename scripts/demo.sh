@@ -14,7 +14,6 @@ for scheme in invcap texcp; do
   "${as_root[@]}" .venv/bin/tightrope emulate -t abilene -s "$scheme" --load iperf-udp --duration 30 "$@" \
     --out "$out/$scheme" >/dev/null
 done
-[ "$(id -u)" = 0 ] || sudo chown -R "$(id -u):$(id -g)" "$out"
 .venv/bin/tightrope report "$out/texcp" "$out/invcap" --out "$out/report.html" >/dev/null
 
 .venv/bin/python - "$out" <<'PYTHON'

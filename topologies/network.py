@@ -97,7 +97,7 @@ class Network:
     def links(self) -> tuple[Link, ...]:
         weights = [None] * self.n_links if self.weight is None else self.weight.tolist()
         columns = zip(self.src, self.dst, self.capacity.tolist(), self.delay.tolist(), weights, strict=True)
-        return tuple(Link(self.nodes[src], self.nodes[dst], *rest) for src, dst, *rest in columns)
+        return tuple(Link(self.nodes[src], self.nodes[dst], rate, ms, weight) for src, dst, rate, ms, weight in columns)
 
     @cached_property
     def link_between(self) -> Ints:

@@ -31,7 +31,7 @@ class Deal(NamedTuple):
     def redealt(self, counts: Mapping[Way, int]) -> "Deal":
         """A deal with the wanted count for each way. As few bins as possible change hands, so that few flows move."""
         size, held = sum(counts.values()), self.counts()
-        ways = list(held | counts)
+        ways = list({**held, **counts})
         if len(self.order) != size or len(ways) > 256:
             return Deal.of(Counter(counts).elements())
         order, vacant = bytearray(self.order), []

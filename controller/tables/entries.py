@@ -10,7 +10,7 @@ from topologies.wiring import Wiring
 
 
 class Destination(NamedTuple):
-    """Its entry has the same number at every ingress: the packet's metadata, the group and the meters derive from it."""
+    """Its entry has the same number at every ingress: its metadata, group and meters derive from that."""
 
     egress: int
     entry: int

@@ -15,7 +15,7 @@ _MAC_PREFIX = 0x06
 
 
 class Route(NamedTuple):
-    """Where each switch sends a labelled packet: (dpid, ports), sorted by dpid, with a port for each hash bin or just one.
+    """Where each switch sends a labelled packet: (dpid, ports) by dpid, with one port or one for each hash bin.
 
     A path has one port at each switch after its ingress. A class of hop splits covers every switch that uses it.
     """
@@ -28,7 +28,7 @@ class Route(NamedTuple):
 
 
 class Label(NamedTuple):
-    """An MPLS label, or a destination MAC address: the byte 06, then 5 bits of topology, 15 of class and 20 of number."""
+    """An MPLS label, or a destination MAC: the byte 06, then 5 bits of topology, 15 of class and 20 of number."""
 
     number: int
     traffic_class: int = PATH

@@ -79,7 +79,7 @@ Tables = dict[Key, Body]
 
 @dataclass(frozen=True, eq=False)
 class Unit:
-    """Rules that serve one purpose, as (dpid, key, body). None is sent before the units that it `needs` are in place."""
+    """Rules that serve one purpose, as (dpid, key, body). None is sent until the units it `needs` are in place."""
 
     name: Hashable
     rules: tuple[tuple[int, Key, Body], ...]

@@ -82,8 +82,8 @@ def _loadable_name(run: Run) -> str:
 def _describe(plan: Plan) -> str:
     network = plan.wiring.network
     return (
-        f"Starting {network.n_nodes} switches. Rates are scaled by {plan.scale:.3g}, to {plan.packet_rate:.0f} packets/s; "
-        f"a round is {plan.round_s:g} s; iperf loads {plan.iperf.sum()} pairs."
+        f"Starting {network.n_nodes} switches. Rates are scaled by {plan.scale:.3g}, "
+        f"to {plan.packet_rate:.0f} packets/s; a round is {plan.round_s:g} s; iperf loads {plan.iperf.sum()} pairs."
     )
 
 

@@ -105,7 +105,8 @@ class Load:
                 chain arriving {{
                     type filter hook prerouting priority 0
                     udp dport {sender.PORT} drop
-                    udp dport {_IPERF_PORT} ip saddr set ip saddr & 255.255.0.0 | 0.0.0.1 ip daddr set {host_address(node)}
+                    udp dport {_IPERF_PORT} ip saddr set ip saddr & 255.255.0.0 | 0.0.0.1 \\
+                        ip daddr set {host_address(node)}
                 }}
             }}
         """

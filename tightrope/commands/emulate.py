@@ -1,5 +1,9 @@
 """`tightrope emulate`."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -54,11 +58,25 @@ def emulate(
         chosen = _as_the_controller_runs_it(chosen, *launcher.users_scheme(controller))
     with locating_events(scenario):
         run = resolve(chosen)
-    if out:
-        claim_folder(out, force)
-    with run_progress(run, visible=not cli) as progress:
-        record = launcher.emulate(run, progress, controller, cli, say)
-    conclude(record, out, as_json)
+    with _owned_by_sudo_user(out):
+        if out:
+            claim_folder(out, force)
+        with run_progress(run, visible=not cli) as progress:
+            record = launcher.emulate(run, progress, controller, cli, say)
+        conclude(record, out, as_json)
+
+
+@contextmanager
+def _owned_by_sudo_user(out: Path | None) -> Iterator[None]:
+    """Hands the folders made meanwhile, and the record in them, to the user who ran sudo."""
+    made = [folder for folder in (out, *out.parents) if not folder.exists()] if out else []
+    try:
+        yield
+    finally:
+        with suppress(KeyError, ValueError, OSError):
+            owner = int(os.environ["SUDO_UID"]), int(os.environ["SUDO_GID"])
+            for path in [*made[0].rglob("*"), *made] if made else ():
+                os.lchown(path, *owner)
 
 
 def _as_the_controller_runs_it(chosen: Scenario, scheme: str, settings: dict[str, object]) -> Scenario:
