@@ -18,8 +18,9 @@ from controller.settings import Settings
 from controller.switch import Switch
 from controller.tables import pipeline
 from controller.tables.compiler import Compiler
+from controller.tables.recovery import routing_found
 from controller.tables.rules import Tables, Unit
-from controller.tables.survey import routing_found, survey
+from controller.tables.survey import survey
 from schemes.base import Problem, Scheme
 from schemes.registry import parse_parameters
 from schemes.routing import PathSplits, Routing

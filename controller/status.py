@@ -10,8 +10,9 @@ import numpy as np
 from controller import framework
 from controller.core import Controller
 from controller.loop import ControlLoop
+from controller.tables.recovery import routing_found
 from controller.tables.rules import Flow, Group, Meter
-from controller.tables.survey import routing_found, survey
+from controller.tables.survey import survey
 from schemes.registry import parse_parameters
 from schemes.routing import PathSplits
 from topologies.arrays import Floats

@@ -14,12 +14,12 @@ from controller.settings import Settings
 from controller.tables import pipeline
 from controller.tables.bins import Deal, Way, dealt_along
 from controller.tables.bypasses import Bypasses
-from controller.tables.entries import Destination, destinations
-from controller.tables.labels import FALLBACK, PATH, TOPOLOGY_TABLES, Label, Numbers, Route
-from controller.tables.rules import Band, Unit
+from controller.tables.entries import destinations
+from controller.tables.labels import FALLBACK, PREFIXES, TOPOLOGY_TABLES, Label, Numbers, Route
+from controller.tables.rules import Band, Unit, numbered
 from controller.tables.survey import Survey
 from schemes.routing import HopSplits, PathSplits, Routing, bin_counts
-from topologies.arrays import Bools, Ints
+from topologies.arrays import Bools, Floats, Ints
 from topologies.errors import RunError
 from topologies.paths import PathSet
 from topologies.wiring import Host, Wiring
@@ -52,7 +52,8 @@ class Compiler:
         self._addresses: dict[Hashable, Unit] = {}
         self._link_up: Bools | None = None
         self._fallback: HopSplits | None = None
-        self._trees: dict[tuple[int, bool], tuple[bytes, list[tuple[Label, dict[int, tuple[int, ...]]]]]] = {}
+        self._trees: dict[tuple[int, bool], tuple[bytes, list[Label]]] = {}
+        self._laid_out: dict[Hashable, tuple[list[Label], list[Deal]]] = {}
         self._paths: PathSet | None = None
         self._ways: dict[int, Way] = {}
         self._unserved: dict[int, list[int]] = {}
@@ -171,8 +172,8 @@ class Compiler:
         return self._ways[row]
 
     def _compile_hops(self, routing: HopSplits) -> None:
-        if len(routing.egress) > PATH:
-            raise RunError(f"Switches can be given {PATH} traffic classes, but the routing has {len(routing.egress)}.")
+        if len(routing.egress) > PREFIXES:
+            raise RunError(f"Switches can be given {PREFIXES} traffic classes, not {len(routing.egress)}.")
         nodes = range(len(self.wiring.dpids))
         if self._paths is not None or not self._trees:
             self._paths, self._ways, self._trees = None, {}, {}
@@ -192,28 +193,38 @@ class Compiler:
         if self._trees.get((number, fallback), (b"",))[0] == signature:
             return
         destination, dpids = self.destinations[number], self.wiring.dpids
-        chosen = _class_of_bin(len(dpids), tuple(shares.tolist()), destination.egress)
-        trees = [
-            self._tree(routing, c, chosen == rank, destination, FALLBACK if fallback else c, rank % TOPOLOGY_TABLES)
-            for rank, c in enumerate(classes)
-        ]
-        self._trees[number, fallback], self._labels_dropped = (signature, trees), True
+        self._labels_dropped = True
+        shared = FALLBACK if fallback else PREFIXES if routing.share is None else None
+        key = signature, destination.egress, shared
+        if key not in self._laid_out:
+            self._laid_out[key] = self._lay_out(routing, classes, shares, destination.egress, shared)
+        labels, deals = self._laid_out[key]
+        self._trees[number, fallback] = signature, labels
         for node in sources:
-            ways = [[(label, port) for port in ports.get(dpids[node], ())] for label, ports in trees]
-            bins = [ways[rank][b % len(ways[rank])] for b, rank in enumerate(chosen[node].tolist()) if ways[rank]]
-            self._set_entry(dpids[node], destination.entry, Deal.of(bins), None)
+            self._set_entry(dpids[node], destination.entry, deals[node], None)
 
-    def _tree(
-        self, routing: HopSplits, c: int, entering: Bools, destination: Destination, traffic_class: int, topology: int
-    ) -> tuple[Label, dict[int, tuple[int, ...]]]:
+    def _lay_out(
+        self, routing: HopSplits, classes: list[int], shares: Floats, egress: int, shared: int | None
+    ) -> tuple[list[Label], list[Deal]]:
+        """The label of each class, and how each node deals its own traffic over them and their first hops."""
         wiring = self.wiring
-        successors = tuple((node, tuple(following)) for node, following in routing.successors(c).items())
-        ports = {}
-        for node, deal in _dealt(successors, entering.tobytes()).items():
-            port_to = {after: wiring.out_ports[wiring.network.link_between[node, after]] for after in set(deal)}
-            ports[wiring.dpids[node]] = tuple(map(port_to.__getitem__, deal))
-        route = Route(tuple(sorted(ports.items())), wiring.dpids[destination.egress], traffic_class, topology)
-        return self._label(route), ports
+        chosen = _class_of_bin(len(wiring.dpids), tuple(shares.tolist()), egress)
+        labels, ways = [], []
+        for rank, c in enumerate(classes):
+            successors = tuple((node, tuple(following)) for node, following in routing.successors(c).items())
+            ports = {}
+            for node, deal in _dealt(successors, (chosen == rank).tobytes()).items():
+                port_to = {after: wiring.out_ports[wiring.network.link_between[node, after]] for after in set(deal)}
+                ports[node] = tuple(map(port_to.__getitem__, deal))
+            hops = tuple(sorted((wiring.dpids[node], deal) for node, deal in ports.items()))
+            labels.append(self._label(Route(hops, wiring.dpids[egress], shared or c, rank % TOPOLOGY_TABLES)))
+            ways.append(ports)
+        deals = []
+        for node, ranks in enumerate(chosen.tolist()):
+            firsts = [ports.get(node) for ports in ways]
+            numbers, order = numbered((r, first[b % len(first)]) for b, r in enumerate(ranks) if (first := firsts[r]))
+            deals.append(Deal(tuple((labels[rank], port) for rank, port in numbers), order))
+        return labels, deals
 
     def _label(self, route: Route) -> Label:
         label = Label(self._labels.of(route), *route[2:])
@@ -223,9 +234,9 @@ class Compiler:
 
     def _forget_routes(self) -> None:
         in_use = {label for label, _ in self._ways.values()}
-        in_use |= {label for _, trees in self._trees.values() for label, _ in trees}
+        in_use |= {label for _, labels in self._trees.values() for label in labels}
         self._routes = {("route", label): self._routes["route", label] for label in in_use}
-        self._labels_dropped = False
+        self._laid_out, self._labels_dropped = {}, False
 
     def _set_entry(self, dpid: int, entry: int, deal: Deal, limit: Band | None) -> None:
         name, key = ("entry", dpid, entry), (dpid, entry)

@@ -9,8 +9,8 @@ from topologies.errors import RunError
 MPLS, IPV4, VLAN = 0x8847, 0x0800, 0x8100
 VLAN_PRESENT = 0x1000
 TOPOLOGY_TABLES = 32
-# Classes that are not a scheme's.
-PATH, FALLBACK = 0x7FFE, 0x7FFF
+# The classes above a scheme's own. Prefixes have one between them, so that those routed alike share a label.
+PREFIXES, PATH, FALLBACK = 0x7FFD, 0x7FFE, 0x7FFF
 _MAC_PREFIX = 0x06
 
 

@@ -112,6 +112,10 @@ def route_unit(label: Label, route: Route) -> Unit:
                 (dpid, group, Buckets.of("select", map(buckets.__getitem__, ports))),
                 (dpid, key, _to_group(group)),
             ]
+            # A bypass can bring a packet in by one of its own next hops, and a group would not send it back there.
+            for port in buckets:
+                turned = Flow.matching(key.table, 20, in_port=port, **dict(key.match))
+                rules.append((dpid, turned, Instructions(metadata=min(buckets.keys() - {port}), goto=OUTPUT)))
     links = (("link", (dpid, port)) for dpid, ports in route.hops for port in set(ports))
     return Unit(("route", label), tuple(rules), frozenset(links))
 

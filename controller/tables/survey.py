@@ -1,19 +1,14 @@
 """Reads the meaning back out of the switches' tables, so that a restarted controller can carry on from them."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from ipaddress import IPv4Network
-
-import numpy as np
 
 from controller.tables import pipeline
 from controller.tables.bins import Deal
-from controller.tables.labels import FALLBACK, PATH, VLAN_PRESENT, Label, Route, label_in
+from controller.tables.labels import VLAN_PRESENT, Label, Route, label_in
 from controller.tables.rules import Band, Bucket, Buckets, Flow, Group, Instructions, Meter, Tables
-from schemes.routing import HopSplits, PathSplits, Routing
-from topologies.paths import PathSet
-from topologies.wiring import Wiring
 
 
 @dataclass
@@ -48,7 +43,7 @@ def survey(held: Mapping[int, Tables]) -> Survey:
             elif key.table == pipeline.TRANSIT and isinstance(match.get("vlan_vid"), int):
                 vlan = match["vlan_vid"] & ~VLAN_PRESENT
                 found.bypasses.setdefault(vlan, {})[dpid] = dict(body.actions).get("output", 0)
-            elif label := label_in(key.match):
+            elif "in_port" not in match and (label := label_in(key.match)):
                 found.label_numbers.add(label.number)
                 if body.goto == pipeline.DELIVER:
                     egresses[label] = dpid
@@ -89,63 +84,3 @@ def hosts_in(tables: Tables) -> list[tuple[int, str, IPv4Network]]:
             if address and {"eth_dst", "output"} <= actions.keys():
                 hosts.append((actions["output"], actions["eth_dst"], IPv4Network(address)))
     return hosts
-
-
-def routing_found(found: Survey, wiring: Wiring, template: Routing, scale: float) -> Routing | None:
-    """The routing on the switches, if it has the form of the scheme's `template`, which also fills any gaps."""
-    if isinstance(template, HopSplits):
-        return _hops_found(found, wiring, template)
-    return _paths_found(found, wiring, template, scale)
-
-
-def _hops_found(found: Survey, wiring: Wiring, template: HopSplits) -> HopSplits | None:
-    uses = Counter(label for deal in found.deals.values() for label, _ in deal.ways)
-    next_hops, any_found = template.next_hops.copy(), False
-    for label, _ in reversed(uses.most_common()):  # in the middle of an update, the version most in use wins
-        route, number = found.routes.get(label), label.traffic_class
-        if (
-            route
-            and number < min(len(next_hops), PATH, FALLBACK)
-            and route.egress == wiring.dpids[template.egress[number]]
-        ):
-            links = [wiring.link_from.get((dpid, port)) for dpid, ports in route.hops for port in set(ports)]
-            next_hops[number], any_found = False, True
-            next_hops[number, [link for link in links if link is not None]] = True
-    return replace(template, next_hops=next_hops) if any_found else None
-
-
-def _paths_found(found: Survey, wiring: Wiring, template: PathSplits, scale: float) -> PathSplits | None:
-    splits: dict[tuple[int, int], tuple[dict[tuple[int, ...], float], float]] = {}
-    for (dpid, entry), deal in found.deals.items():
-        traced = {_trace(wiring, dpid, port, found.routes.get(label)): n for (label, port), n in deal.counts().items()}
-        traced.pop((), None)
-        if traced and len({wiring.network.dst[path[-1]] for path in traced}) == 1:
-            band = found.limits.get((dpid, entry))
-            pair = wiring.node_of[dpid], int(wiring.network.dst[next(iter(traced))[-1]])
-            shares = {path: count / sum(traced.values()) for path, count in traced.items()}
-            splits[pair] = shares, band.kbps / 1000 / scale if band else np.inf
-    if not splits:
-        return None
-    paths, rows, limits = template.paths, [], []
-    for number, pair in enumerate(zip(paths.src.tolist(), paths.dst.tolist(), strict=True)):
-        planned = {paths.path(number, slot): share for slot, share in enumerate(template.shares[number]) if share}
-        row, limit = splits.get(pair, (planned, np.inf))
-        rows.append(row)
-        limits.append(limit)
-    in_use = PathSet.from_lists(wiring.network, paths.src, paths.dst, [list(row) for row in rows])
-    table = np.array([[*row.values(), *[0.0] * (in_use.k - len(row))] for row in rows])
-    return PathSplits(in_use, table, np.array(limits) if np.isfinite(limits).any() else None)
-
-
-def _trace(wiring: Wiring, dpid: int, port: int, route: Route | None) -> tuple[int, ...]:
-    """The links of the path that starts at a port; none if it does not lead to its egress."""
-    if route is None or route.traffic_class != PATH:
-        return ()
-    onward, links = dict(route.hops), []
-    while (link := wiring.link_from.get((dpid, port))) is not None:
-        links.append(link)
-        dpid = wiring.ends[link][0]
-        if dpid == route.egress:
-            return tuple(links)
-        port = (onward.pop(dpid, None) or (0,))[0]
-    return ()

@@ -145,17 +145,25 @@ def test_probes_go_down_each_path_and_a_lost_one_is_reported():
     assert np.isnan(np.concatenate([sample.delay_ms for sample in samples[-2:]])).sum() >= 3
 
 
-def test_each_prefix_follows_its_own_next_hops():
+def test_each_prefix_follows_its_own_next_hops_also_after_a_restart():
+    def every_way(self):
+        egress = self.problem.prefix_egress
+        return HopSplits(self.network, InvCap.start(self).next_hops[egress], egress, None)
+
     class ByPrefix(InvCap):
         by_prefix = True
 
         def start(self):
-            next_hops = super().start().next_hops[self.problem.prefix_egress]
-            next_hops[2, SQUARE.link("a", "b")] = next_hops[3, SQUARE.link("a", "c")] = False
-            return HopSplits(self.network, next_hops, self.problem.prefix_egress, None)
+            routing = every_way(self)
+            routing.next_hops[2, SQUARE.link("a", "b")] = routing.next_hops[3, SQUARE.link("a", "c")] = False
+            return routing
 
     model = loaded(ByPrefix, prefix_egress=[A, B, D, D, C])
     assert model.splits(A, D, address="10.3.1.9") == {(A, C, D): 1}
+    assert model.splits(A, D, address="10.3.2.9") == {(A, B, D): 1}
+    model.scheme = type("Forgetful", (ByPrefix,), {"start": every_way})
+    model.restart_controller()
+    model.run(0.5)
     assert model.splits(A, D, address="10.3.2.9") == {(A, B, D): 1}
 
 

@@ -86,11 +86,7 @@ def test_no_packet_loops_or_is_dropped_between_any_two_messages(seed, form):
         if trouble == "link":
             model.deliver(rng)
             model.set_link(link, False)
-            # Until the repair, a bypass can end where a next-hop group would send the packet straight back.
-            must_arrive[0] = form != "hops"
-            check()
-            model.deliver(rng)
-            must_arrive[0] = True
+            assert all(None not in model.splits(*pair) for pair in pairs_of(network))
             play(1.1)
             model.set_link(link, True)
         elif trouble == "reconnect":
