@@ -18,7 +18,8 @@ def run(quick: bool) -> Iterator[Result]:
             watched = f"{outage['flows_on_failed_links']} flows on the link, a packet every 10 ms"
             yield Result(f"{scheme}: outage, {title}", outage["duration_ms"], "ms", watched, at_most=bound)
 
-    rounds = emulated(events=[Event(at=15, link_down=_LINK)], duration=45).summary["rounds_to_10pct"]
+    # Without _LINK, Abilene leaves no choice that matters. Without this one, it does.
+    rounds = emulated(events=[Event(at=15, link_down=("Chicago", "New York"))], duration=45).summary["rounds_to_10pct"]
     yield Result(
         "texcp: back within 10% after a failure", float("inf") if rounds is None else rounds, "rounds", at_most=15
     )

@@ -1,5 +1,6 @@
 """The control loop for one wiring: measure, let the scheme decide, and say what the switches should hold."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Hashable, Mapping
 from concurrent.futures import Executor
@@ -29,6 +30,9 @@ from topologies.wiring import Wiring
 
 _FRAME_MBIT = 1512 * 8e-6
 _PROBES_PER_S = 400
+# While bypasses carry a failed link's traffic, the repair waits this long. Links that fail together are then repaired
+# together, and the new rules do not hold up a software switch that is still working its failover through.
+_REPAIR_DELAY_S = 0.15
 _HISTORY_ROUNDS = 300
 _HISTORY_PATHS = 2_000_000
 
@@ -87,6 +91,7 @@ class ControlLoop:
         self._compiled: Routing | None = None
         self._reports: list[Floats] = []
         self._traffic_seen = False
+        self._repair_at = math.inf
         for dpid in wiring.dpids:
             if dpid in meters and not self.compiler.metered(dpid, max(d.entry for d in self.compiler.destinations)):
                 journal.warn(f"Switch {dpid:x} has too few meters, so rate limits are not enforced there.")
@@ -102,14 +107,18 @@ class ControlLoop:
         before = self.health.usable
         if self.health.update(now, answered):
             self._note_links(np.flatnonzero(before != self.health.usable).tolist(), now)
+            failed, port_up = before & ~self.health.usable, self.health.port_up
+            covered = failed.any() and not port_up[failed].all() and self.compiler.bypasses.cover(failed, port_up)
+            self._repair_at = min(self._repair_at, now + _REPAIR_DELAY_S * covered)
+        if now >= self._repair_at:
+            self._repair_at, self._compiled = math.inf, None
             self.planner.set_links(self.health.usable)
-            self._compiled = None
             self._recompile(now)
         self.report(now)
 
     def report(self, now: float) -> None:
         """Give the scheme its observation, if that is complete."""
-        if self.routing is None or not self.monitor.report_ready(now):
+        if self.routing is None or self._repair_at < math.inf or not self.monitor.report_ready(now):
             return
         seen = self.monitor.observation(self.routing, self.time(now), now)
         self._reports.append(np.where(seen.link_up, seen.link_load / seen.capacity, np.nan))
@@ -131,7 +140,8 @@ class ControlLoop:
         """Send the polls, beacons and probes whose time has come."""
         if self.units is None:
             return
-        self.monitor.poll(self._switches, now)
+        if self._repair_at == math.inf:  # or a poll could overtake the report that is being held back
+            self.monitor.poll(self._switches, now)
         present = np.array([dpid in self._switches and self._switches[dpid].connected for dpid in self.wiring.dpids])
         for link in self.health.beacons_due(now, present[self.network.src] & present[self.network.dst]):
             beacon(*self.wiring.starts[link])
@@ -194,7 +204,7 @@ class ControlLoop:
 
     def _recompile(self, now: float) -> None:
         routing, probes = self.planner.routing, self.planner.probes
-        if routing is None or (routing is self._compiled and probes is None):
+        if routing is None or self._repair_at < math.inf or (routing is self._compiled and probes is None):
             return
         if (
             isinstance(routing, PathSplits)

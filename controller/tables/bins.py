@@ -13,6 +13,8 @@ from topologies.arrays import Bools, Floats
 
 Way = tuple[Label, int]
 """A route's label, and the port by which the ingress joins it."""
+AS_ROUTED = 0
+"""In place of that port: whichever the route's own rule at the ingress picks."""
 
 
 class Deal(NamedTuple):

@@ -40,6 +40,11 @@ class Bypasses:
                 self._paths[link], self._units[link] = path, self._build(link, path)
         return {unit.name: unit for units in self._units.values() for unit in units}
 
+    def cover(self, failed: Bools, port_up: Bools) -> bool:
+        """Whether each of these links has a bypass whose ports are all up."""
+        paths = [self._paths.get(link, ()) for link in np.flatnonzero(failed).tolist()]
+        return all(path and port_up[list(path)].all() for path in paths)
+
     def _build(self, link: int, path: tuple[int, ...]) -> list[Unit]:
         start, end = self._wiring.starts[link], self._wiring.ends[link]
         if not path:

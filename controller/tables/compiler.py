@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.settings import Settings
 from controller.tables import pipeline
-from controller.tables.bins import Deal, Way, dealt_along
+from controller.tables.bins import AS_ROUTED, Deal, Way, dealt_along
 from controller.tables.bypasses import Bypasses
 from controller.tables.entries import destinations
 from controller.tables.labels import FALLBACK, PREFIXES, TOPOLOGY_TABLES, Label, Numbers, Route
@@ -44,7 +44,7 @@ class Compiler:
         for number, destination in enumerate(self.destinations):
             self._towards[destination.egress].append(number)
         self._labels = Numbers(16, 0xFFFFF, {r: label.number for label, r in found.routes.items()}, found.label_numbers)
-        self._bypasses = Bypasses(wiring, found)
+        self.bypasses = Bypasses(wiring, found)
         self._deals, self._limits = dict(found.deals), dict(found.limits)
         self._links: dict[Hashable, Unit] = {}
         self._routes: dict[Hashable, Unit] = {}
@@ -65,7 +65,7 @@ class Compiler:
         """All units for a routing that uses only working links. `probed` paths are installed even if unused."""
         network = self.wiring.network
         if self._link_up is None or not np.array_equal(link_up, self._link_up):
-            self._link_up, self._links = link_up, self._bypasses.units(link_up)
+            self._link_up, self._links = link_up, self.bypasses.units(link_up)
             self._fallback = None
         if isinstance(routing, PathSplits):
             self._compile_paths(routing, probed)
@@ -111,7 +111,7 @@ class Compiler:
     def release_labels(self, labels: set[int], vlans: set[int]) -> None:
         """Free all numbers but these, which are the ones that any switch holds or should hold."""
         self._labels.keep_only(labels)
-        self._bypasses.vlans.keep_only(vlans)
+        self.bypasses.vlans.keep_only(vlans)
 
     def _compile_paths(self, routing: PathSplits, probed: Ints | None) -> None:
         paths, bins = routing.paths, self._settings.bins
@@ -219,6 +219,8 @@ class Compiler:
             hops = tuple(sorted((wiring.dpids[node], deal) for node, deal in ports.items()))
             labels.append(self._label(Route(hops, wiring.dpids[egress], shared or c, rank % TOPOLOGY_TABLES)))
             ways.append(ports)
+        if len(classes) == 1:  # entries then share the route's groups, which spares the switch thousands of its own
+            return labels, [Deal.of([(labels[0], AS_ROUTED)] if node in ways[0] else []) for node in range(len(chosen))]
         deals = []
         for node, ranks in enumerate(chosen.tolist()):
             firsts = [ports.get(node) for ports in ways]

@@ -1,12 +1,12 @@
 """The packet pipeline: the rules that each part of the forwarding state needs. docs/architecture.md draws it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
 from ipaddress import IPv4Network
 from typing import Any
 
 from controller.packets import ARP, LLDP, PROBE_ADDRESS
-from controller.tables.bins import Deal
+from controller.tables.bins import AS_ROUTED, Deal
 from controller.tables.labels import IPV4, MPLS, TOPOLOGY_TABLES, VLAN, VLAN_PRESENT, Label, Route, topology_match
 from controller.tables.rules import (
     CONTROLLER,
@@ -128,20 +128,22 @@ def launch(label: Label, port: int) -> Bucket:
 
 def entry_unit(dpid: int, entry: int, deal: Deal, limit: Band | None, metered: bool) -> Unit:
     """Deals one entry's traffic over (label, first port) by hash bin. With no bins, it is dropped."""
-    buckets = tuple(launch(*way) for way in deal.ways)
     rules: list[Rule] = [(dpid, Meter(counting_meter(entry)), _COUNTING)] if metered else []
-    actions: tuple[Action, ...] = ()
-    if len(buckets) == 1:  # hashing costs Open vSwitch a datapath flow for every bin
-        actions = buckets[0].actions
-    elif buckets:
-        rules.append((dpid, Group(ENTRY_GROUPS + entry), Buckets("select", buckets, deal.order)))
-        actions = (("group", ENTRY_GROUPS + entry),)
-    meter = None
+    needs: list[Hashable] = [("route", label) for label, _ in deal.ways]
+    needs += [("link", (dpid, port)) for _, port in deal.ways if port != AS_ROUTED]
+    body = Instructions()
+    if len(deal.ways) == 1:  # hashing costs Open vSwitch a datapath flow for every bin
+        [(label, port)] = deal.ways
+        as_routed = Instructions(actions=label.push, metadata=0, goto=TRANSIT)
+        body = as_routed if port == AS_ROUTED else Instructions(actions=launch(label, port).actions)
+    elif deal.ways:
+        group = Group(ENTRY_GROUPS + entry)
+        rules.append((dpid, group, Buckets("select", tuple(launch(*way) for way in deal.ways), deal.order)))
+        body = _to_group(group)
     if limit and metered:
-        meter = policing_meter(entry)
-        rules.append((dpid, Meter(meter), limit))
-    rules.append((dpid, Flow.matching(SPLIT, 10, metadata=entry), Instructions(meter, actions)))
-    needs = [need for label, port in deal.ways for need in (("route", label), ("link", (dpid, port)))]
+        rules.append((dpid, Meter(policing_meter(entry)), limit))
+        body = body._replace(meter=policing_meter(entry))
+    rules.append((dpid, Flow.matching(SPLIT, 10, metadata=entry), body))
     return Unit(("entry", dpid, entry), tuple(rules), frozenset(needs))
 
 

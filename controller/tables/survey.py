@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Network
 
 from controller.tables import pipeline
-from controller.tables.bins import Deal
+from controller.tables.bins import AS_ROUTED, Deal
 from controller.tables.labels import VLAN_PRESENT, Label, Route, label_in
 from controller.tables.rules import Band, Bucket, Buckets, Flow, Group, Instructions, Meter, Tables
 
@@ -68,7 +68,7 @@ def _read_entry(found: Survey, entry: tuple[int, int], body: Instructions, table
     for bucket in set(buckets):
         if (label := label_in(bucket.actions)) is None:
             return
-        ways[bucket] = label, dict(bucket.actions).get("group", 0) - pipeline.PORT_GROUPS
+        ways[bucket] = label, dict(bucket.actions).get("group", pipeline.PORT_GROUPS + AS_ROUTED) - pipeline.PORT_GROUPS
         found.label_numbers.add(label.number)
     found.deals[entry] = Deal.of(ways[bucket] for bucket in buckets)
     if isinstance(band := tables.get(Meter(body.meter or 0)), Band):

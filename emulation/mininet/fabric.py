@@ -32,10 +32,9 @@ class Counters:
     """Totals so far, from the kernel's interface counters."""
 
     link_bytes: Floats
-    sent_bytes: float
-    """What the hosts sent."""
-    received_bytes: float
-    received_packets: float
+    sent: Floats
+    """The bytes and packets that the hosts sent."""
+    received: Floats
 
 
 class Fabric:
@@ -96,7 +95,7 @@ class Fabric:
         columns = {name.strip(): fields.split() for name, fields in lines}
         hosts = np.array([columns[interface(node, HOST_PORT)] for node in range(self._network.n_nodes)], dtype=float)
         link_bytes = np.array([columns[name][8] for name in self.interfaces], dtype=float)
-        return Counters(link_bytes, *hosts.sum(axis=0)[[0, 8, 9]].tolist())
+        return Counters(link_bytes, hosts[:, 0:2].sum(axis=0), hosts[:, 8:10].sum(axis=0))
 
     def queues(self) -> tuple[Floats, Floats]:
         """For each link: the packets that its shaper dropped since the last call, and the bytes waiting in it."""

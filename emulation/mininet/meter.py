@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emulation.conditions import Conditions
-from emulation.mininet.fabric import Counters, Fabric
+from emulation.mininet.fabric import Fabric
+from emulation.mininet.outages import CANARY_FRAME_BYTES
 from emulation.mininet.ovs import OpenVswitch
 from emulation.mininet.plan import FRAME_BYTES, Plan
 from emulation.recorder import Window
+from topologies.arrays import Floats
 
 _TCP_HEADERS, _TCP_FRAME = 66, 1514
 
@@ -42,11 +44,11 @@ class Meter:
         mbps_per_byte = 8e-6 / self._plan.scale / seconds
         drops, backlog = self._fabric.queues()
         offered = sum(float(c.matrix.sum()) * held for c, held in span.held_s.items()) / seconds
-        delivered = self._delivered_bytes(counters, before) * mbps_per_byte
+        delivered = self._load_bytes(counters.received - before.received) * mbps_per_byte
         link_load = (counters.link_bytes - before.link_bytes) * mbps_per_byte
         link_drop = drops * FRAME_BYTES * mbps_per_byte * conditions.working
         ours = 1 - np.minimum(conditions.background / np.maximum(link_load + link_drop, 1e-12), 1)
-        unsent = 0.0 if self._plan.tcp else offered - (counters.sent_bytes - before.sent_bytes) * mbps_per_byte
+        unsent = 0.0 if self._plan.tcp else offered - self._load_bytes(counters.sent - before.sent) * mbps_per_byte
         causes = {
             "cut_off": sum(float(c.matrix[~c.connected].sum()) * held for c, held in span.held_s.items()) / seconds,
             "machine": (overruns - self._overruns) * FRAME_BYTES * mbps_per_byte + max(unsent, 0.0),
@@ -72,9 +74,8 @@ class Meter:
         span.held_s[self._conditions] = span.held_s.get(self._conditions, 0.0) + now - span.accounted_until
         span.accounted_until = now
 
-    def _delivered_bytes(self, counters: Counters, before: Counters) -> float:
-        received = counters.received_bytes - before.received_bytes
-        if not self._plan.tcp:
-            return received
-        payload = received - _TCP_HEADERS * (counters.received_packets - before.received_packets)  # so, without ACKs
-        return max(payload, 0.0) * _TCP_FRAME / (_TCP_FRAME - _TCP_HEADERS)
+    def _load_bytes(self, bytes_and_packets: Floats) -> float:
+        """The bytes in full-size frames. The small ones are ACKs, or the outage meter's packets."""
+        small, full = (_TCP_HEADERS, _TCP_FRAME) if self._plan.tcp else (CANARY_FRAME_BYTES, FRAME_BYTES)
+        count, packets = bytes_and_packets.tolist()
+        return max(count - small * packets, 0.0) * full / (full - small)

@@ -54,7 +54,7 @@ def take_priority() -> None:
 
 
 def favour(pid: int) -> None:
-    """Put a light process before the switches' daemon, which never sleeps under load."""
+    """Put a process or thread before the one that forwards packets, which never sleeps under load."""
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, pid, 2 * _PRIORITY)
 

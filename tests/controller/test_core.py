@@ -66,7 +66,7 @@ def test_the_switches_fail_over_by_themselves_and_the_controller_then_repairs(sc
     model = loaded(find_scheme(scheme))
     model.set_link(SQUARE.link("b", "d"), False)
     assert None not in model.splits(A, D)
-    model.deliver()
+    model.run(0.4)
     assert model.splits(A, D) == {(A, C, D): 1}
 
 

@@ -17,7 +17,7 @@ from topologies.candidates import candidate_paths
 
 def restless(form, seed):
     """A scheme that picks a quite new routing every round."""
-    rng = np.random.default_rng(seed)
+    rng, topologies = np.random.default_rng(seed), 1 + seed % 2
 
     class Restless(Scheme):
         frozen = False
@@ -25,7 +25,7 @@ def restless(form, seed):
         def start(self):
             network, problem = self.network, self.problem
             if form == "hops":
-                return HopSplits.from_weights(network, rng.integers(1, 3, (2, network.n_links)).astype(float))
+                return HopSplits.from_weights(network, rng.integers(1, 3, (topologies, network.n_links)).astype(float))
             hidden = rng.random(network.n_links) < 0.15
             paths = candidate_paths(network, problem.src, problem.dst, 3, link_up=~hidden)
             shares = normalized(paths.exists * rng.random(paths.shape) ** 4)
@@ -131,7 +131,7 @@ def test_a_change_of_shares_moves_only_the_bins_that_must_move():
 @pytest.mark.parametrize("form", ["mpls", "mac", "hops"])
 def test_a_restarted_controller_changes_nothing_that_it_finds(form):
     network = random_network(2, nodes=5, chords=4)
-    scheme = restless(form, 0) if form == "hops" else Fixed
+    scheme = restless(form, 1) if form == "hops" else Fixed
     model = started(network, scheme, encapsulation="mac" if form == "hops" else form)
     model.run(3.5)
     scheme.frozen = True
