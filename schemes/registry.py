@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import sys
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,8 @@ def _run_file(file: Path) -> dict[str, Any]:
         raise InputError(f"{file}: no such file. Give a scheme of your own as file.py:Class.")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     try:
-        spec.loader.exec_module(module)
+        with redirect_stdout(sys.stderr):  # standard output may be promised to JSON
+            spec.loader.exec_module(module)
     except Exception as error:
         raise InputError(f"{file} could not be loaded: {type(error).__name__}: {error}") from error
     return vars(module)

@@ -77,6 +77,19 @@ def test_each_scheme_survives_a_link_failure_and_matches_the_fluid_model(tmp_pat
     )
 
 
+def test_hop_splits_stay_even_over_long_paths(tmp_path):
+    cells = [(x, y) for x in range(4) for y in range(4)]
+    cables = [
+        f"n{x}{y},n{x + dx}{y + dy},100,1\n"
+        for x, y in cells
+        for dx, dy in ((0, 1), (1, 0))
+        if (x + dx, y + dy) in cells
+    ]
+    write(tmp_path, net_csv=HEADER + "".join(cables), demands_csv="src,dst,rate_mbps\nn00,n33,100\n")
+    summary = emulate(tmp_path, "-t", "net.csv", "-d", "demands.csv", "-s", "invcap", "--duration", 5)
+    assert max(abs(link["load_mbps"] - link["model_load_mbps"]) for link in summary["links"]) < 4
+
+
 def ports_taken(emulation, flows=1000):
     """The port by which the first switch sends each of many flows."""
     with sandbox.inside(emulation.namespace_of("h1")):
@@ -169,7 +182,9 @@ def test_live_faults_are_survived_and_recorded(tmp_path):
         wait_for(lambda: not all(switch["connected"] for switch in emulation.status()["switches"]), "the cut")
         emulation.fault("link-up", "Denver", "Kansas City")
         wait_for(lambda: states() == {"up": 28} and emulation.status()["in_sync"], "the link to return")
-        emulation.fault("controller-kill", "--duration", 2)
+        subprocess.run(
+            [ROOT / "scripts/faults/restart-controller.sh", "2"], check=True, env={"PATH": f"{BIN}:{os.defpath}"}
+        )
         wait_for(lambda: emulation.status()["resumed"] and emulation.status()["rounds"] > 3, "the new controller")
         summary = emulation.summary(interrupt=True)
     outages = {outage["kind"]: outage["duration_ms"] for outage in summary["outages"]}

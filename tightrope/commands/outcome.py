@@ -1,7 +1,8 @@
 """Shows a run's progress and its result, for both backends."""
 
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,8 @@ def run_progress(run: Run, visible: bool = True) -> Iterator[Progress | None]:
     if not visible:
         yield None
         return
-    with progress_bar(f"{run.scheme_name} on {run.network.name}") as update:
+    # What a user's scheme prints must not mix with the result.
+    with progress_bar(f"{run.scheme_name} on {run.network.name}") as update, redirect_stdout(sys.stderr):
 
         def show(row: Mapping[str, float]) -> None:
             delivered = min(1.0, row["delivered_mbps"] / row["offered_mbps"]) if row["offered_mbps"] else 1.0
