@@ -30,7 +30,8 @@ def installed(tmp_path_factory):
     python = folder / "env/bin/python"
     pip = [sys.executable, "-m", "pip", "--python", python, "install", "-q", "--no-deps", "--no-index"]
     subprocess.run([*pip, next(folder.glob("*.whl"))], check=True)
-    (next(folder.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    borrowed = sysconfig.get_path("purelib") + "\nimport _distutils_hack; _distutils_hack.add_shim()\n"
+    (next(folder.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(borrowed)
     return folder
 
 

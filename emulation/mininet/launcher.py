@@ -103,6 +103,7 @@ def _player(inherited: tuple[int, ...], cli: bool) -> Iterator[Connection]:
     process = subprocess.Popen(
         sandbox.sandboxed([sys.executable, "-m", "emulation.mininet.player", str(theirs.fileno())]),
         stdin=None if cli else subprocess.DEVNULL,
+        start_new_session=not cli,  # the terminal's Ctrl-C is for us alone
         stdout=2,  # standard output is for the result alone
         pass_fds=(theirs.fileno(), *inherited),
         env=os.environ | threads | {"PATH": search_path(), "PYTHONPATH": packages, "PYTHONSAFEPATH": "1"},
