@@ -64,7 +64,8 @@ def test_commands_run(page, tmp_path, tightrope, request):
         if ONLY_PARSED.search(line):
             continue
         if NEEDS_PUBLIC_DATA.search(line):
-            shutil.copy(request.getfixturevalue("public_data") / "topology-zoo/Cogentco.graphml", tmp_path)
+            zoo = request.getfixturevalue("public_data") / "topology-zoo"
+            shutil.copyfile(zoo / "Cogentco.graphml", tmp_path / "Cogentco.graphml")
         result = tightrope(*words, *SHORTENED.get(words[0], ()))
         assert result.returncode == 0, f"{line}\n{result.stderr}"
 

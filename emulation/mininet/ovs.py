@@ -9,7 +9,9 @@ from pathlib import Path
 
 from emulation.mininet import sandbox
 from emulation.mininet.requirements import works_in_namespace
+from emulation.mininet.topo import switch_name
 from topologies.errors import RunError
+from topologies.wiring import HOST_PORT
 
 _PIDFD_GETFD = 438
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_MEMINFO = 32, 33, 55
@@ -51,6 +53,9 @@ class OpenVswitch:
         With the default, a port's receive buffer overflows in any short pause. And all ports share one sending socket,
         which is charged for every packet waiting in a shaper, so one full link would block all the others.
         """
+        # The sending socket is made when it is first needed.
+        packet = f"in_port=controller packet={bytes(60).hex()} actions=output:{HOST_PORT}"
+        sandbox.run("ovs-ofctl", "--protocols=OpenFlow13", "packet-out", switch_name(0), packet)
         with suppress(OSError):  # before Linux 5.6, or where tracing is forbidden
             process = os.pidfd_open(self._daemon.pid)
             for file in Path(f"/proc/{self._daemon.pid}/fd").iterdir():

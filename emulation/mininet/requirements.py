@@ -12,7 +12,7 @@ from typing import NamedTuple
 from topologies.errors import RunError
 
 _PROGRAMS = {
-    "openvswitch-switch": ("ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl"),
+    "openvswitch-switch": ("ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl", "ovs-ofctl"),
     "mininet": ("mnexec",),
     "iperf": ("iperf",),
     "iproute2": ("ip", "tc"),

@@ -16,6 +16,7 @@ import pytest
 from emulation.mininet import sandbox
 from emulation.mininet.requirements import search_path
 from tests.processes import BIN, GENTLE, ROOT, RYU_BIN, Background, Emulation, controller, get, wait_for
+from tightrope import simulate
 
 pytestmark = pytest.mark.emulation
 
@@ -149,6 +150,13 @@ def test_overload_is_dropped_at_the_edge_by_meters(tmp_path, scheme):
         "lost_fraction"
     ]
     assert 0.22 < lost["policed"] < 0.45 and lost["congestion"] < 0.05
+
+
+def test_a_full_link_drops_its_own_excess_and_blocks_no_other(tmp_path):
+    summary = emulate(tmp_path, "-s", "invcap", "--utilization", 1.3, "--duration", 10)
+    modelled = simulate("abilene", "invcap", utilization=1.3, rounds=1).summary
+    assert summary["lost_fraction"]["congestion"] == pytest.approx(modelled["lost_fraction"]["congestion"], abs=0.05)
+    assert summary["lost_fraction"]["machine"] < 0.02
 
 
 def test_any_name_is_safe_and_the_prompt_pings_between_all_hosts(tmp_path):

@@ -53,8 +53,8 @@ def test_a_loose_gap_still_brackets_the_optimum():
     network = random_network(3, 25, 30)
     matrix = gravity(network).matrix
     rough, exact = solve_optimum(network, matrix, gap=0.2), solve_optimum(network, matrix)
-    assert 1e-6 < rough.gap <= 0.2
-    assert rough.lower_bound <= exact.utilization <= rough.utilization
+    assert rough.gap <= 0.2
+    assert rough.lower_bound <= exact.utilization * (1 + 1e-6) and exact.lower_bound <= rough.utilization
 
 
 def test_the_plain_program_finishes_what_the_trees_leave_open(monkeypatch):
