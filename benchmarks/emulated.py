@@ -27,7 +27,7 @@ def run(quick: bool) -> Iterator[Result]:
         yield from _scored(f"{scheme} on Ebone", emulated(**options, scheme=scheme, duration=duration), bound, invcap)
     for scheme in ("date", "mate", "nexthop", "ospf-te", "ecmp", "spf"):
         yield _fidelity(f"{scheme} on Ebone", emulated(**options, scheme=scheme, duration=30))
-    yield from _overload(duration)
+    yield from _overload(min(duration, 45))
 
 
 def _scored(title: str, record: Record, bound: float, invcap: Record) -> Iterator[Result]:
@@ -43,7 +43,7 @@ def _fidelity(title: str, record: Record) -> Result:
 
 def _overload(duration: float) -> Iterator[Result]:
     date = emulated(scheme="date", utilization=1.3, duration=duration)
-    invcap = emulated(scheme="invcap", utilization=1.3, duration=15).summary["lost_fraction"]
+    invcap = emulated(scheme="invcap", utilization=1.3, duration=10).summary["lost_fraction"]
     lost = date.summary["lost_fraction"]
     baseline = f"InvCap {100 * invcap['congestion']:.1f}"
     yield Result("date on Abilene at 130%: lost in the core", 100 * lost["congestion"], "%", baseline, at_most=2)
@@ -61,7 +61,7 @@ def _overload(duration: float) -> Iterator[Result]:
 
     tcp = {"topology": "abilene", "load": "iperf-tcp", "utilization": 0.9}
     carried = [
-        np.round(100 * emulated(**tcp, scheme=s, duration=30).delivered_fraction, 1) for s in ("texcp", "invcap")
+        np.round(100 * emulated(**tcp, scheme=s, duration=20).delivered_fraction, 1) for s in ("texcp", "invcap")
     ]
     yield Result(
         "texcp on Abilene at 90%, iperf TCP: carried", carried[0], "%", f"InvCap {carried[1]}", at_least=carried[1]

@@ -25,6 +25,7 @@ from topologies.errors import TightropeError
 from topologies.wiring import Wiring
 
 _SWEEP_EVERY_S = 1.0
+_BACKLOG_PATIENCE_S = 2.0
 _RETRY_EVERY_S = 10.0
 _RELEASE_LABELS_EVERY_S = 30.0
 # Open vSwitch backs off for up to 8 s between attempts to connect.
@@ -207,7 +208,10 @@ class Controller:
             self.reconciler.want(self._base | loop.units)
         if not self._stirred:
             return
-        self._stirred = False
+        # With much to do, looking through it at every confirmation would take longer than doing it.
+        if self.reconciler.backlogged and self.reconciler.busy and not self._due("backlog", _BACKLOG_PATIENCE_S, now):
+            return
+        self._stirred, self._timers["backlog"] = False, now
         self._apply(self.reconciler.next_changes())
         if loop and loop.decided_at is not None and not self.reconciler.holding_back:
             self._reaction_from, loop.decided_at = loop.decided_at, None

@@ -33,6 +33,7 @@ _PROBES_PER_S = 400
 # While bypasses carry a failed link's traffic, the repair waits this long. Links that fail together are then repaired
 # together, and the new rules do not hold up a software switch that is still working its failover through.
 _REPAIR_DELAY_S = 0.15
+_KEEPING_UP_S = 2.0
 _HISTORY_ROUNDS = 300
 _HISTORY_PATHS = 2_000_000
 
@@ -103,7 +104,7 @@ class ControlLoop:
         """Do what is due after replies or changes of ports."""
         if self.planner.collect():
             self._recompile(now)
-        answered = np.minimum(self.monitor.answered[self.network.src], self.monitor.answered[self.network.dst])
+        answered = self.monitor.answered_promptly[np.array([self.network.src, self.network.dst])].min(axis=0)
         before = self.health.usable
         if self.health.update(now, answered):
             self._note_links(np.flatnonzero(before != self.health.usable).tolist(), now)
@@ -143,7 +144,8 @@ class ControlLoop:
         if self._repair_at == math.inf:  # or a poll could overtake the report that is being held back
             self.monitor.poll(self._switches, now)
         present = np.array([dpid in self._switches and self._switches[dpid].connected for dpid in self.wiring.dpids])
-        for link in self.health.beacons_due(now, present[self.network.src] & present[self.network.dst]):
+        keeping_up = present & (now - self.monitor.answered_promptly < _KEEPING_UP_S)
+        for link in self.health.beacons_due(now, keeping_up[self.network.src] & keeping_up[self.network.dst]):
             beacon(*self.wiring.starts[link])
         for row in self.prober.due(now):
             way, routing = self.compiler.way(row), self.routing

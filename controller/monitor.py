@@ -24,6 +24,7 @@ _POLL_S = 0.25
 _MOST_POLLS_PER_S = 200
 # A report that is only late is stood in for by the last one.
 _MISSING_AFTER_S = 1.0
+_PROMPT_S = 0.3
 _SATURATED = 0.95
 
 
@@ -56,6 +57,8 @@ class Monitor:
         self._entry_rate = np.zeros((network.n_nodes, len(self._egress)))
         self.answered = np.full(network.n_nodes, -np.inf)
         """When we sent the last poll that each switch answered."""
+        self.answered_promptly = np.full(network.n_nodes, -np.inf)
+        """The same, without answers so late that the switch may also be sitting on our beacons."""
         self.last_counter_at = 0.0
         self.capacity: Floats = network.capacity
         self.link_load: Floats = np.full(network.n_links, np.nan)
@@ -132,6 +135,8 @@ class Monitor:
     ) -> None:
         handle(node, body, now)
         self.answered[node], self.last_counter_at = asked, now
+        if now - asked < _PROMPT_S:
+            self.answered_promptly[node] = asked
         if poll == self._polls:
             self._awaited.discard((node, request))
 

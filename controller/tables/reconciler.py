@@ -26,7 +26,7 @@ from controller.tables.rules import (
 )
 
 # Keeps the controller responsive while it fills a large network.
-_MOST_CHANGES = 1500
+_MOST_CHANGES = 3000
 _TAGS = ("mpls_label", "eth_dst", "vlan_vid")
 
 
@@ -59,6 +59,10 @@ class Reconciler:
     @property
     def busy(self) -> bool:
         return any(switch.sent and switch.connected for switch in self._switches.values())
+
+    @property
+    def backlogged(self) -> bool:
+        return len(self._pending) > _MOST_CHANGES
 
     @property
     def complete(self) -> bool:

@@ -21,6 +21,8 @@ FRAME_MBIT = FRAME_BYTES * 8e-6
 
 # One thread of Open vSwitch forwards every packet, at every hop.
 _PACKET_HOPS_PER_S = 30_000
+# With more pairs, each sends so seldom that most packets miss the datapath's cache, and cost several times as much.
+_ROOMY_PAIRS = 1500
 _PACKETS_PER_ROUND = 400
 _AUTO_IPERF_PAIRS = 16
 _MOST_IPERF_PAIRS = 600
@@ -81,7 +83,8 @@ def _affordable_rate(peak: Conditions) -> float:
     network = peak.network
     hops = np.nan_to_num(network.distances(np.ones(network.n_links)), posinf=0)
     switches_passed = 1 + float((hops * peak.matrix).sum() / peak.matrix.sum())
-    return round(_PACKET_HOPS_PER_S / switches_passed, -2)
+    crowding = min(1.0, _ROOMY_PAIRS / np.count_nonzero(peak.matrix)) ** 0.6
+    return round(float(_PACKET_HOPS_PER_S * crowding / switches_passed), -2)
 
 
 def _round_s(run: Run, scale: float) -> float:

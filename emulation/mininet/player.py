@@ -127,7 +127,7 @@ class Player:
                 status = self._controller.api.get("/api/status")
                 if status["ready"] and all(switch["connected"] for switch in status["switches"]):
                     return
-            time.sleep(0.05 + self._run.network.n_nodes / 100)
+            time.sleep(0.1 + self._run.network.n_nodes**2 / 4000)
         raise RunError(f"The controller did not fill the switches' tables within {_READY_TIMEOUT_S} s.")
 
     def _inject(self, event: Event) -> dict[str, Any]:
