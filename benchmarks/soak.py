@@ -18,13 +18,21 @@ def run(quick: bool) -> Iterator[Result]:
     events = [Event(at=5, random_faults=faults)]
     events += [Event(at=duration - 20, control_cut=node, duration=1) for node in abilene().nodes]
     record, statuses = watched(utilization=0.3, duration=duration, events=events)
-    early, last = statuses[min(t for t in statuses if t >= duration / 2)], statuses[max(statuses)]
-    baseline = f"{early['memory_mb']:.1f} MB half way through {faults.count} faults"
+    # Memory is compared before the tables are read back, since parsing them all at once takes some of its own.
+    half, late, last = (
+        statuses[max(t for t in statuses if t <= end)] for end in (duration / 2, duration - 25, duration)
+    )
+    baseline = f"{half['memory_mb']:.1f} MB half way through {faults.count} faults; {last['memory_mb']:.1f} after the read-back"
     yield Result(
-        "controller's memory at the end, over that", last["memory_mb"] / early["memory_mb"], "", baseline, at_most=1.05
+        "controller's memory after the last fault",
+        late["memory_mb"] / half["memory_mb"],
+        "times",
+        baseline,
+        at_most=1.05,
     )
     yield Result("rules read back that were not as confirmed", last["counters"]["rules_found_changed"], at_most=0)
     exact = sum(status["in_sync"] for time, status in statuses.items() if time > duration - 15)
     yield Result("last three windows that ended with exactly the wanted tables", exact, at_least=1)
     yield Result("OpenFlow errors", last["counters"]["openflow_errors"], at_most=0)
-    yield Result("delivered at the end", 100 * record.delivered_fraction, "%", at_least=99)
+    delivered, offered = (record.series[column][-5:].sum() for column in ("delivered_mbps", "offered_mbps"))
+    yield Result("delivered in the last 25 s", 100 * delivered / offered, "%", at_least=99)
