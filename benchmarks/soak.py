@@ -22,7 +22,8 @@ def run(quick: bool) -> Iterator[Result]:
     half, late, last = (
         statuses[max(t for t in statuses if t <= end)] for end in (duration / 2, duration - 25, duration)
     )
-    baseline = f"{half['memory_mb']:.1f} MB half way through {faults.count} faults; {last['memory_mb']:.1f} after the read-back"
+    baseline = f"{half['memory_mb']:.1f} MB half way through {faults.count} faults"
+    baseline += f"; {last['memory_mb']:.1f} after the read-back"
     yield Result(
         "controller's memory after the last fault",
         late["memory_mb"] / half["memory_mb"],
