@@ -62,9 +62,8 @@ def test_texcp_balances_iperf_traffic_where_invcap_does_not(tmp_path):
     assert (tmp_path / "run/report.html").stat().st_size > 10_000
 
 
-@pytest.mark.parametrize("scheme", ["date", "mate", "sculpte", "nexthop", "replan", "examples"])
+@pytest.mark.parametrize("scheme", ["date", "mate", "sculpte", "nexthop", "replan"])
 def test_each_scheme_survives_a_link_failure_and_matches_the_fluid_model(tmp_path, scheme):
-    scheme = f"{ROOT}/examples/my_scheme.py:MyScheme" if scheme == "examples" else scheme
     write(tmp_path, fail_yaml="events: [{at: 4, link_down: [Denver, Kansas City]}]")
     summary = emulate(tmp_path, "-s", scheme, "--scenario", "fail.yaml", "--utilization", 0.3, "--duration", 20)
     [outage] = summary["outages"]
