@@ -32,7 +32,7 @@ class TeXCPParameters(PathParameters):
     gain: float = Field(1.0, gt=0, le=4, description="Scales each step of the load balancer.")
     norm: float = Field(32, ge=1, le=64, description="Tuned rule: the p of the p-norm that rates a path.")
     hop_bias: float = Field(
-        0.01, ge=0, le=1, description="Tuned rule: how much fuller each extra hop makes a path look."
+        0.005, ge=0, le=1, description="Tuned rule: how much fuller each extra hop makes a path look."
     )
     sigma: float = Field(0.1, ge=0, lt=1, description="A full path with a smaller share is dropped (Eq. 9).")
     rho: float = Field(1.2, gt=1, description="The growth of a link's utilization for each missing report (§3.2).")
