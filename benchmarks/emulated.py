@@ -27,7 +27,7 @@ def run(quick: bool) -> Iterator[Result]:
         yield from _scored(f"{scheme} on Ebone", emulated(**options, scheme=scheme, duration=duration), bound, invcap)
     for scheme in ("date", "mate", "nexthop", "ospf-te", "ecmp", "spf"):
         yield _fidelity(f"{scheme} on Ebone", emulated(**options, scheme=scheme, duration=30))
-    yield from _overload(min(duration, 45))
+    yield from _overload(35)
 
 
 def _scored(title: str, record: Record, bound: float, invcap: Record) -> Iterator[Result]:
