@@ -42,15 +42,15 @@ class Rest:
             self._rest_if_settled(target)
 
     def _disturbed(self, level: Floats, noise: Floats) -> bool:
+        # Swings that DATE itself made pass for noise. They stop at rest, and then no longer excuse a wrong level.
+        noise = np.minimum(noise, self._noise())
         change = abs((self._history[-1] + self._history[-2]) / 2 - level)
         dropping = np.sum(self._drops, axis=0) > _TOLERATED_DROP * WINDOW
         return bool((dropping | (change > _WAKING * self._tolerance + 4 * noise)).any())
 
     def _rest_if_settled(self, target: Floats) -> None:
         earlier, later = _halves(self._history)
-        noise = np.diff(self._history, axis=0).std(axis=0) / np.sqrt(2)
-        # So few samples can make one link of many look far quieter than it is.
-        noise = np.maximum(noise, later * noise.sum() / max(later.sum(), 1e-12))
+        noise = self._noise()
         steady = abs(later - earlier) <= self._tolerance + 3 * noise * np.sqrt(2 / WINDOW)
         on_target = abs(later - target) <= 2 * self._tolerance + 3 * noise / np.sqrt(WINDOW)
         lossless = np.mean(self._drops, axis=0) <= _TOLERATED_DROP + noise / 2
@@ -60,6 +60,12 @@ class Rest:
         if (steady & on_target & lossless).all() and not trading:
             self._at_rest = later, noise
             self._drops.clear()
+
+    def _noise(self) -> Floats:
+        _, level = _halves(self._history)
+        noise = np.diff(self._history, axis=0).std(axis=0) / np.sqrt(2)
+        # So few samples can make one link of many look far quieter than it is.
+        return np.maximum(noise, level * noise.sum() / max(level.sum(), 1e-12))
 
 
 def _halves(rounds: deque[Floats]) -> Floats:

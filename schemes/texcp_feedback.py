@@ -11,6 +11,8 @@ from topologies.paths import PathSet
 # Without it the rates freeze, however unfair, as soon as the link is exactly full.
 _SHUFFLE = 0.1
 _FULL = 0.9
+# The queue is not reported, so aiming just below capacity is what drains it, and absorbs a meter's error.
+_AIM = 0.99
 # A limit is lifted once it is this many times what the path wants to send.
 _SLACK = 1.25
 _LEAST_DELAY_MS = 0.1
@@ -37,7 +39,7 @@ class AllowedRates:
         wanted = (shares * demand[:, None]).ravel()
         load = np.nan_to_num(seen.link_load)
         # Eq. 10, divided by T_p. What overflowed stands in for the queue, which OpenFlow does not report.
-        spare = np.where(seen.link_drop > 0, 0, np.maximum(seen.capacity - load, 0))
+        spare = np.minimum(_AIM * seen.capacity - load, np.where(seen.link_drop > 0, 0, np.inf))
         feedback = self._alpha * spare - self._beta * seen.link_drop
         held = np.isfinite(self._rate) | (self._paths.sum_along(feedback < 0) > 0)
         rows = np.flatnonzero(held.ravel() & (wanted > 0))

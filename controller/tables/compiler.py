@@ -28,8 +28,9 @@ from topologies.wiring import Host, Wiring
 _PREINSTALLED_HOPS = 20_000
 _HOP_BINS = 64
 _LIMIT_TOLERANCE = 0.01
-_BURST_S = 0.1
-_LEAST_BURST_KBIT = 40
+# Open vSwitch refills a meter whenever it is changed, so a limit that moves lets a burst through at every step.
+_BURST_S = 0.015
+_LEAST_BURST_KBIT = 26  # two full packets
 
 
 class Compiler:

@@ -1,6 +1,6 @@
 """Measures each window from the kernel's counters, and works out where lost traffic went."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,6 +24,20 @@ class _Span:
     held_s: dict[Conditions, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Reading:
+    """A window, and the loss in it that no counter shows."""
+
+    window: Window
+    unexplained: float
+    likely_cause: str
+
+    def explained(self, policing: bool) -> Window:
+        """`policing` says whether the routing limited rates in the window, which would explain that loss."""
+        cause, lost = "policed" if policing else self.likely_cause, self.window.lost
+        return replace(self.window, lost=lost | {cause: lost.get(cause, 0.0) + self.unexplained})
+
+
 class Meter:
     def __init__(self, plan: Plan, fabric: Fabric, ovs: OpenVswitch, conditions: Conditions, now: float) -> None:
         self._plan, self._fabric, self._ovs, self._conditions = plan, fabric, ovs, conditions
@@ -34,8 +48,7 @@ class Meter:
         self._account(now)
         self._conditions = conditions
 
-    def close_window(self, time: float, now: float, policing: bool) -> Window:
-        """`policing` says whether the routing limits rates, which would explain loss that no queue shows."""
+    def close_window(self, time: float, now: float) -> Reading:
         counters, before = self._fabric.counters(), self._counters
         self._account(now)
         span, overruns = self._span, self._ovs.overruns()
@@ -58,16 +71,13 @@ class Meter:
         for cause, rate in causes.items():
             lost[cause] = min(rate, unexplained)
             unexplained -= lost[cause]
-        if policing:
-            rest = "policed"
-        elif self._plan.tcp or link_drop.any():  # TCP backs off, and full queues hold traffic back
+        if self._plan.tcp or link_drop.any():  # TCP backs off, and full queues hold traffic back
             rest = "congestion"
         else:
             rest = "failure" if any(not c.working.all() for c in span.held_s) else "machine"
-        lost[rest] = lost.get(rest, 0.0) + unexplained
         queue_ms = float((backlog * 8e-3 / (conditions.line_rate * self._plan.scale)).max(initial=0))
         self._counters, self._overruns, self._span = counters, overruns, _Span(now, now)
-        return Window(time, conditions, None, link_load, offered, delivered, lost, queue_ms)
+        return Reading(Window(time, conditions, None, link_load, offered, delivered, lost, queue_ms), unexplained, rest)
 
     def _account(self, now: float) -> None:
         span = self._span

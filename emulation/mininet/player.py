@@ -83,16 +83,17 @@ class Player:
         meter = Meter(self._plan, self.fabric, self._ovs, self._now, 0.0)
         window_ends, attend_at = self._window_after(0.0), 0.0
         while window_ends <= self._plan.duration_s and not (self.stopping.is_set() or self._launcher.poll()):
-            window = None
+            reading = None
             if self._time() >= window_ends:
-                window = meter.close_window(window_ends, self._time(), self._policing)
+                reading = meter.close_window(window_ends, self._time())
                 window_ends = self._window_after(window_ends)
             if window_ends <= self._plan.duration_s:
                 self._take_injected()
                 self._order_watches()
                 self._apply_due_changes(meter)
-            if window:
-                self._launcher.send(messages.Measured(window, self._routing()))
+            if reading:
+                was_policing, routing = self._policing, self._routing()
+                self._launcher.send(messages.Measured(reading.explained(was_policing or self._policing), routing))
             elif self._time() >= attend_at:
                 attend_at = self._time() + _ATTEND_EVERY_S
                 self._attend()

@@ -145,10 +145,9 @@ def test_overload_is_dropped_at_the_edge_by_meters(tmp_path, scheme):
         net_csv=HEADER + "a,b,100,1\nc,b,100,1\nb,z,100,1\n",
         demands_csv="src,dst,rate_mbps\na,z,70\nc,z,70\n",
     )
-    lost = emulate(tmp_path, "-t", "net.csv", "-d", "demands.csv", "-s", scheme, "--duration", 25, "--interval", 0.5)[
-        "lost_fraction"
-    ]
-    assert 0.22 < lost["policed"] < 0.45 and lost["congestion"] < 0.05
+    summary = emulate(tmp_path, "-t", "net.csv", "-d", "demands.csv", "-s", scheme, "--duration", 20, "--interval", 0.5)
+    lost = summary["lost_fraction"]
+    assert 0.22 < lost["policed"] < 0.38 and lost["congestion"] < 0.05
 
 
 def test_a_full_link_drops_its_own_excess_and_blocks_no_other(tmp_path):
