@@ -35,7 +35,7 @@ class Reading:
     def explained(self, policing: bool) -> Window:
         """`policing` says whether the routing limited rates in the window, which would explain that loss."""
         cause, lost = "policed" if policing else self.likely_cause, self.window.lost
-        return replace(self.window, lost=lost | {cause: lost.get(cause, 0.0) + self.unexplained})
+        return replace(self.window, lost={**lost, cause: lost.get(cause, 0.0) + self.unexplained})
 
 
 class Meter:
