@@ -30,7 +30,7 @@ _HOP_BINS = 64
 _LIMIT_TOLERANCE = 0.01
 # Open vSwitch refills a meter whenever it is changed, so a limit that moves lets a burst through at every step.
 _BURST_S = 0.015
-_LEAST_BURST_KBIT = 26  # two full packets
+_LEAST_BURST_KBIT = 50  # four full packets; with fewer, TCP stays well under its limit
 
 
 class Compiler:
