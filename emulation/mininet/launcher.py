@@ -57,7 +57,11 @@ def emulate(
         announce(_describe(plan))
         player = stack.enter_context(_player(inherited, cli))
         player.send(job)
-        return _follow(player, scorer, job, announce)
+        try:
+            return _follow(player, scorer, job, announce)
+        except KeyboardInterrupt:
+            announce("Interrupted before there was a record to keep.")
+            raise
 
 
 def users_scheme(controller: str) -> tuple[str, dict[str, object]]:
@@ -105,6 +109,7 @@ def _player(inherited: tuple[int, ...], cli: bool) -> Iterator[Connection]:
         stdin=None if cli else subprocess.DEVNULL,
         start_new_session=not cli,  # the terminal's Ctrl-C is for us alone
         stdout=2,  # standard output is for the result alone
+        stderr=subprocess.DEVNULL,  # `unshare` complains whenever its child is killed
         pass_fds=(theirs.fileno(), *inherited),
         env=os.environ | threads | {"PATH": search_path(), "PYTHONPATH": packages, "PYTHONSAFEPATH": "1"},
     )

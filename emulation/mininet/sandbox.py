@@ -20,9 +20,12 @@ _PRIORITY = -10
 
 
 def sandboxed(command: Sequence[str]) -> list[str]:
-    """The command line that runs a command in a sandbox, which ends when the calling thread does."""
+    """The command line that runs a command in a sandbox, which ends when the calling thread does.
+
+    All that the command prints goes to standard output. Standard error is left to `unshare`.
+    """
     unshare = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
-    return ["setpriv", "--pdeathsig", "KILL", *unshare, *command]
+    return ["setpriv", "--pdeathsig", "KILL", *unshare, "sh", "-c", 'exec "$@" 2>&1', "sh", *command]
 
 
 def furnish() -> None:

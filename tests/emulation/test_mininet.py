@@ -251,4 +251,4 @@ def test_nothing_is_left_behind(tmp_path, bystander, ending):
 
     # No namespace is named, so each goes with its last process.
     wait_for(lambda: not any(map(alive, started)), "the sandbox to vanish", 30)
-    assert host() == before and "Traceback" not in emulation.log
+    assert host() == before and "Traceback" not in emulation.log and "unshare" not in emulation.log
