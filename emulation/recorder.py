@@ -44,6 +44,16 @@ class Window:
     """The longest wait in any link's queue."""
 
 
+def rounds_until_within(series: Mapping[str, Floats], bound: float, since: float, round_s: float) -> int | None:
+    """Rounds from the time `since` until the ratio stays within the bound, or None if the series ends outside it."""
+    routable = series["offered_mbps"] - series["lost_cut_off_mbps"]
+    near = (series["ratio"] <= bound) & (series["delivered_mbps"] >= (1 - _TOLERATED_LOSS) * routable)
+    if not near[-1] or series["time_s"][-1] <= since:
+        return None
+    settled_at = series["time_s"][~near].max(initial=0)
+    return max(0, math.ceil((settled_at - since) / round_s - 0.05))
+
+
 class Recorder:
     """With `detail`, it also follows the heaviest pairs' shares and lists the final routes."""
 
@@ -117,6 +127,7 @@ class Recorder:
         loads = np.mean(self._loads[self.last_quarter], axis=0)
         lost = self.lost_fraction(self.last_quarter)
         cut_off = np.argwhere((final.matrix > 0) & ~final.connected)
+        last_event_at = self.events[-1]["at"] if self.events else 0.0
         self._warn_of_misleading_score(series)
         summary = {
             "format": RECORD_FORMAT,
@@ -133,8 +144,8 @@ class Recorder:
             "ratio": steady["max_utilization"] / self._optimum if self._optimum > 0 else None,
             "delivered_fraction": 1 - sum(lost.values()),
             "lost_fraction": lost,
-            "rounds_to_10pct": self._rounds_until_within(series, 1.10),
-            "rounds_to_5pct": self._rounds_until_within(series, 1.05),
+            "rounds_to_10pct": rounds_until_within(series, 1.10, last_event_at, self.round_s),
+            "rounds_to_5pct": rounds_until_within(series, 1.05, last_event_at, self.round_s),
             "moved_per_round": steady["moved_fraction"] * self.round_s * len(self.rows) / self.rows[-1]["time_s"],
             **self._routing_costs(),
             "events": self.events,
@@ -155,15 +166,6 @@ class Recorder:
         logs = {"events.log": "".join(f"{e['at']:9.3f} s  {e['description']}\n" for e in self.events), **(logs or {})}
         arrays = np.array(self._loads), np.array(self._capacities)
         return Record(summary, run.scenario, network, run.series, series, *arrays, self._share_history(), logs)
-
-    def _rounds_until_within(self, series: Mapping[str, Floats], bound: float) -> int | None:
-        since = self.events[-1]["at"] if self.events else 0.0
-        routable = series["offered_mbps"] - series["lost_cut_off_mbps"]
-        near = (series["ratio"] <= bound) & (series["delivered_mbps"] >= (1 - _TOLERATED_LOSS) * routable)
-        if not near[-1] or series["time_s"][-1] <= since:
-            return None
-        settled_at = series["time_s"][~near].max(initial=0)
-        return max(0, math.ceil((settled_at - since) / self.round_s - 0.05))
 
     def _warn_of_misleading_score(self, series: Mapping[str, Floats]) -> None:
         network, final = self.run.network, self._conditions

@@ -10,7 +10,7 @@ from pydantic import Field
 from schemes.base import Observation, Parameters, Problem, Scheme
 from schemes.metrics import moved_traffic
 from schemes.repair import repaired
-from schemes.replan_estimates import TrafficEstimate
+from schemes.replan_estimates import RateEstimate
 from schemes.replan_program import Situation, plan
 from schemes.replan_rounding import rounded
 from schemes.routing import PathSplits, Routing, bin_counts
@@ -45,7 +45,7 @@ class Replan(Scheme):
         shortest = candidate_paths(self.network, problem.src, problem.dst, k=1)
         self._chosen = _widened(PathSplits(shortest, shortest.exists.astype(float)), parameters.k)
         self._link_up: Bools = np.ones(self.network.n_links, dtype=bool)
-        self._traffic = TrafficEstimate(problem, parameters.memory)
+        self._traffic = RateEstimate(problem, parameters.memory)
         self._recent = [self._chosen]
         """The routings in force since the last observation, in order."""
         self._stale = False

@@ -92,7 +92,7 @@ def _common_change(scores: Floats) -> float:
     return max(0.0, spread - 1.3 - 4 * np.sqrt(2 / len(scores)))
 
 
-class TrafficEstimate:
+class RateEstimate:
     """Each pair's rate, and the load on each link that those rates do not explain, in Mbit/s."""
 
     def __init__(self, problem: Problem, memory: int) -> None:

@@ -1,10 +1,11 @@
 """Keeps each trial's outcome on disk as soon as it is known, so that an interrupted comparison can resume."""
 
-import fcntl
 import json
+import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from emulation.record_files import claim_folder
 from tightrope.compare.trial import Outcome
@@ -31,10 +32,7 @@ def open_journal(
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
     with file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"Another comparison is writing to {folder}. Wait for it, or choose another.") from None
+        _lock(file, folder)
         file.seek(0)
         content = b"" if overwrite else file.read()
         whole_lines = content[: content.rfind(b"\n") + 1]  # a kill can leave half a line
@@ -52,6 +50,17 @@ def open_journal(
             file.flush()
 
         yield known, add
+
+
+def _lock(file: BinaryIO, folder: Path) -> None:
+    if sys.platform == "win32":  # which has no fcntl
+        return
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"Another comparison is writing to {folder}. Wait for it, or choose another.") from None
 
 
 def _parse(content: bytes, path: Path) -> dict[str, Outcome]:

@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 
 from emulation.record import Record
-from emulation.recorder import LOSS_CAUSES
+from emulation.recorder import LOSS_CAUSES, rounds_until_within
 from topologies.arrays import Floats, Ints
 
 Row = dict[str, Any]
 
 # Pairs that a failure cut off, and packets that an overloaded host dropped, are no scheme's doing.
 AVOIDABLE_LOSS = ("congestion", "policed", "failure")
-# As in the record's own `rounds_to_10pct`.
-_TOLERATED_LOSS = 0.02
 
 
 def score_record(record: Record) -> list[Row]:
@@ -55,8 +53,8 @@ def _score_span(record: Record, windows: Ints, began: float) -> Row:
         "optimal_utilization": optimum,
         "delivered_fraction": min(1.0, steady["delivered_mbps"] / offered) if offered > 0 else 1.0,
         "lost_fraction": {cause: steady[f"lost_{cause}_mbps"] / max(offered, 1e-12) for cause in LOSS_CAUSES},
-        "rounds_to_10pct": _rounds_until_within(series, 1.10, began, record.summary["round_s"]),
-        "rounds_to_5pct": _rounds_until_within(series, 1.05, began, record.summary["round_s"]),
+        "rounds_to_10pct": rounds_until_within(series, 1.10, began, record.summary["round_s"]),
+        "rounds_to_5pct": rounds_until_within(series, 1.05, began, record.summary["round_s"]),
         "moved_per_round": float(series["moved_fraction"].sum() / rounds),
         "moved_total": float(series["moved_fraction"].sum()),
         "oscillation": over_optimum(oscillation(utilization[-max(quarter, min(3, len(windows))) :])),
@@ -74,11 +72,3 @@ def oscillation(utilization: Floats) -> float:
     steps = np.diff(utilization, axis=0)
     undone = abs(steps).sum(axis=0) - abs(steps.sum(axis=0))
     return float(undone.max(initial=0) / max(len(steps), 1))
-
-
-def _rounds_until_within(series: dict[str, Floats], bound: float, began: float, round_s: float) -> int | None:
-    routable = series["offered_mbps"] - series["lost_cut_off_mbps"]
-    near = (series["ratio"] <= bound) & (series["delivered_mbps"] >= (1 - _TOLERATED_LOSS) * routable)
-    if not near[-1]:
-        return None
-    return max(0, math.ceil((series["time_s"][~near].max(initial=began) - began) / round_s - 0.05))
