@@ -71,7 +71,7 @@ class Reconciler:
     @property
     def tidy(self) -> bool:
         """Whether the switches hold all that is wanted and nothing else."""
-        return not self._pending and not self._untidy
+        return not self._pending and not (self._untidy and self._unwanted())
 
     def lagging(self) -> set[int]:
         """The switches that lack something."""
@@ -156,10 +156,7 @@ class Reconciler:
         """Deletions of what was also unwanted and unused at the last sweep."""
         if not self._untidy:
             return {}
-        wanted = {(dpid, key) for unit in self._wanted.values() for dpid, key, _ in unit.rules}
-        unwanted = [
-            (dpid, key) for dpid, switch in self._switches.items() for key in switch.held if (dpid, key) not in wanted
-        ]
+        unwanted = self._unwanted()
         self._untidy = bool(unwanted or self._pending) or self.busy
         held, used = self.held, self._used() if unwanted else set()
         unused = {(dpid, key) for dpid, key in unwanted if _how_reached(dpid, key, held[dpid][key]) not in used}
@@ -179,6 +176,11 @@ class Reconciler:
         labels = {label.number for match in matches if (label := label_in(match))}
         vlans = {value for match in matches for name, value in match if name == "vlan_vid" and isinstance(value, int)}
         return labels, {vlan & ~VLAN_PRESENT for vlan in vlans}
+
+    def _unwanted(self) -> list[tuple[int, Key]]:
+        wanted = {(dpid, key) for unit in self._wanted.values() for dpid, key, _ in unit.rules}
+        held = ((dpid, key) for dpid, switch in self._switches.items() for key in switch.held)
+        return [rule for rule in held if rule not in wanted]
 
     def _missing(self, unit: Unit) -> list[tuple[int, Key, Body]]:
         switches = self._switches
