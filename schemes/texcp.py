@@ -110,7 +110,7 @@ class TeXCP(PathScheme):
         # Unlike the maximum, a p-norm also sees a path's second-fullest link, so balanced comes close to optimal.
         link_utilization = np.mean(self._reports, axis=0)
         link_utilization /= max(link_utilization.max(), 1e-12)  # only ratios matter; this keeps the powers in range
-        u = self.paths.sum_along(link_utilization**norm) ** (1 / norm) * self._bias
+        u = _root(self.paths.sum_along(link_utilization**norm), norm) * self._bias
         u_mean = np.maximum(_row_dot(x, u), 1e-12)  # Eq. 6
         advantage = 1 - u / u_mean[:, None]
         best = (advantage - self._unusable).argmax(axis=1)
@@ -129,7 +129,8 @@ class TeXCP(PathScheme):
         news = np.where(energy > _SURPRISE**2 * self._energy, 1.0, 1 / _TREND_MEMORY)
         self._trend += news[:, None] * (change - self._trend)
         self._energy += news * (energy - self._energy)
-        return (_row_dot(self._trend, self._trend) / np.maximum(self._energy, 1e-30)) ** 1.5
+        agreement = _row_dot(self._trend, self._trend) / np.maximum(self._energy, 1e-30)
+        return agreement * np.sqrt(agreement)
 
     def _worth_installing(self) -> Floats:
         """On switches every change costs a message, so an agent saves up its steps until a link would notice them."""
@@ -144,6 +145,13 @@ class TeXCP(PathScheme):
     def _pruned(self, x: Floats, doomed: Bools) -> Floats:
         doomed[np.arange(len(x)), x.argmax(axis=1)] = False
         return normalized(x * ~doomed)  # Eq. 8
+
+
+def _root(values: Floats, degree: float) -> Floats:
+    """Overwrites `values`. Square roots are several times faster than a general power, which took half of a round."""
+    while degree % 2 == 0:
+        values, degree = np.sqrt(values, out=values), degree / 2
+    return values if degree == 1 else values ** (1 / degree)
 
 
 def _row_dot(a: Floats, b: Floats) -> Floats:

@@ -8,7 +8,7 @@ from topologies.paths import PathSet, gather_runs, link_keys
 
 _TRIES_PER_PATH = 2
 _MOST_PENALTY = 1024
-_PAIRS_AT_ONCE = 2048
+_PAIRS_AT_ONCE = 8192
 # With fewer pairs, a call into NumPy for each node costs more than the arithmetic.
 _FEW_PAIRS = 48
 
