@@ -163,7 +163,7 @@ def test_an_ambiguous_number_is_asked_about(load):
         (samples.DEMANDS_CSV, "a demands file"),
         ("", "empty"),
         (b"PK\x03\x04", "workbook"),
-        (gzip.compress(NETWORK_CSV.encode())[:-12], "truncated"),
+        (gzip.compress(NETWORK_CSV.encode(), mtime=0)[:-12], "truncated"),
         (NETWORKS["graphml"].replace('target="Lyon"', 'target="Lyons"'), "line 11: .*Did you mean 'Lyon'"),
         (NETWORKS["gml"].replace("id 2", "id 1"), "line 5: .* defined twice"),
         (NETWORKS["repetita"].replace("e5 0 2", "e5 0 3"), "line 14: there is no node '3'"),
