@@ -3,15 +3,18 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scripts/setup.sh --tests
-# Ryu builds only on Python 3.10 and 3.11; elsewhere its test is skipped.
-if .venv/bin/python -c 'import sys; sys.exit(sys.version_info >= (3, 12))'; then scripts/setup.sh --ryu; fi
+# Ryu builds only on Python 3.10 and 3.11; elsewhere its test is skipped. It builds while the linters run.
+if .venv/bin/python -c 'import sys; sys.exit(sys.version_info >= (3, 12))'; then scripts/setup.sh --ryu; fi &
+ryu_setup=$!
+trap wait EXIT
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 .venv/bin/ruff check .
 .venv/bin/ruff format --check .
 .venv/bin/mypy
 .venv/bin/lint-imports
-.venv/bin/pytest -q -n auto -m 'not emulation'
+wait "$ryu_setup"
+.venv/bin/pytest -q -n auto --dist worksteal -m 'not emulation'
 
 # Emulations need root, and the machine to themselves.
 as_root=()

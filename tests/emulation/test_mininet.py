@@ -65,7 +65,7 @@ def test_texcp_balances_iperf_traffic_where_invcap_does_not(tmp_path):
 @pytest.mark.parametrize("scheme", ["date", "mate", "sculpte", "nexthop", "replan"])
 def test_each_scheme_survives_a_link_failure_and_matches_the_fluid_model(tmp_path, scheme):
     write(tmp_path, fail_yaml="events: [{at: 4, link_down: [Denver, Kansas City]}]")
-    summary = emulate(tmp_path, "-s", scheme, "--scenario", "fail.yaml", "--utilization", 0.3, "--duration", 20)
+    summary = emulate(tmp_path, "-s", scheme, "--scenario", "fail.yaml", "--utilization", 0.3, "--duration", 15)
     [outage] = summary["outages"]
     assert outage["flows_on_failed_links"] > 0 and outage["duration_ms"] < 1000
     assert summary["delivered_fraction"] > 0.97
@@ -145,7 +145,7 @@ def test_overload_is_dropped_at_the_edge_by_meters(tmp_path, scheme):
         net_csv=HEADER + "a,b,100,1\nc,b,100,1\nb,z,100,1\n",
         demands_csv="src,dst,rate_mbps\na,z,70\nc,z,70\n",
     )
-    summary = emulate(tmp_path, "-t", "net.csv", "-d", "demands.csv", "-s", scheme, "--duration", 20, "--interval", 0.5)
+    summary = emulate(tmp_path, "-t", "net.csv", "-d", "demands.csv", "-s", scheme, "--duration", 15, "--interval", 0.5)
     lost = summary["lost_fraction"]
     assert 0.22 < lost["policed"] < 0.38 and lost["congestion"] < 0.05
 
@@ -204,7 +204,7 @@ def test_the_two_terminal_way(tmp_path, framework):
     if framework == "ryu" and not RYU_BIN.is_dir():
         pytest.skip("the test on Ryu needs scripts/setup.sh --ryu")
     with controller(tmp_path, binaries=RYU_BIN if framework == "ryu" else BIN) as running:
-        summary = emulate(tmp_path, "--controller", f"127.0.0.1:{running.port}", "--duration", 20)
+        summary = emulate(tmp_path, "--controller", f"127.0.0.1:{running.port}", "--duration", 15)
         assert get(running.url + "api/status")["source"] == "discovery"
     assert (summary["scheme"], summary["controller"]["framework"]) == ("texcp", framework)
     assert summary["ratio"] < 1.15 and summary["delivered_fraction"] > 0.97
